@@ -1,0 +1,56 @@
+import { isFunction, show, tagOf } from './values.js';
+
+/** Returns the argument in the form that the code uses, or throws. */
+export type Check<T = unknown> = (value: unknown, name: string) => T;
+
+export function refuse(name: string, value: unknown, allowed: string, kind = TypeError): never {
+  throw kind(`${name} must be ${allowed}, got ${show(value)}`);
+}
+
+export const check =
+  <T>(allowed: string, test: (value: unknown) => unknown): Check<T> =>
+  (value, name) =>
+    test(value) ? (value as T) : refuse(name, value, allowed);
+
+export const checkNumber =
+  (allowed: string, test: (value: number) => boolean): Check<number> =>
+  (value, name) => {
+    const number = typeof value === 'string' && value.trim() && !isNaN(+value) ? +value : value;
+    if (typeof number !== 'number') return refuse(name, value, allowed);
+    return test(number) ? number : refuse(name, value, allowed, RangeError);
+  };
+
+export const checkText = check<string>('a string', (value) => typeof value === 'string');
+export const checkBoolean = check<boolean>('true or false', (value) => typeof value === 'boolean');
+export const checkFunction = check('a function', isFunction);
+export const checkSignal = check<AbortSignal>('an AbortSignal', (value) =>
+  isFunction((value as AbortSignal | null)?.addEventListener) && 'aborted' in (value as object),
+);
+
+// Above this, `setTimeout` fires at once.
+export const checkTime = checkNumber(
+  'from 0 to 2147483647 ms, or Infinity',
+  (ms) => (ms >= 0 && ms < 2 ** 31) || ms === Infinity,
+);
+
+/** Checks each option that is set, and writes it to `into`. Unknown options are refused. */
+export function checkOptions<T extends object>(
+  options: unknown,
+  owner: string,
+  checks: Record<string, Check>,
+  into: object = {},
+): T {
+  if (options === undefined) return into as T;
+  if (tagOf(options) !== 'Object') refuse(`${owner}: options`, options, 'an object');
+  for (const key in options as object) {
+    const value = (options as Record<string, unknown>)[key];
+    if (value === undefined) continue;
+    if (!Object.hasOwn(checks, key)) {
+      throw TypeError(
+        `${owner} does not take ${show(key)} (got ${show(value)}); it takes ${Object.keys(checks).join(', ')}`,
+      );
+    }
+    (into as Record<string, unknown>)[key] = checks[key](value, `${owner}: ${key}`);
+  }
+  return into as T;
+}

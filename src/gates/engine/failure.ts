@@ -1,0 +1,90 @@
+import { DETAILS, PromiseLogicError, type ErrorKind, type InputResult } from '../error.js';
+import type { Settings } from '../options.js';
+import { RULES, type Rule } from '../table.js';
+import { show } from '../values.js';
+import type { Tally } from './tally.js';
+
+/** The `type` that a gate's error has when no `errorType` replaces it. */
+export function builtInType(gate: string, kind: ErrorKind): string {
+  if (kind === 'timeout') return 'TIMEOUT_ERROR';
+  if (kind === 'aborted') return 'ABORT_ERROR';
+  return `${gate.replace(/[A-Z]/, '_$&').toUpperCase()}_ERROR`;
+}
+
+function resultsOf(tally: Tally | undefined): InputResult[] {
+  const keys = tally?.keys;
+  return (
+    tally?.cells.map((_, index) =>
+      keys ? { key: keys[index], ...tally.result(index) } : tally.result(index),
+    ) ?? []
+  );
+}
+
+function interruption(
+  kind: ErrorKind,
+  message: string,
+  gate: string,
+  settings?: Settings,
+  tally?: Tally,
+  extra?: object,
+): PromiseLogicError {
+  return new PromiseLogicError(message, {
+    type: builtInType(gate, kind),
+    gate,
+    kind,
+    gateName: settings?.name,
+    results: resultsOf(tally),
+    surfaces: !!settings?.errorType,
+    ...extra,
+  });
+}
+
+export const timeoutError = (
+  gate: string,
+  ms: number,
+  message = `Promise timed out after ${ms} ms`,
+  settings?: Settings,
+  tally?: Tally,
+): PromiseLogicError => interruption('timeout', message, gate, settings, tally);
+
+export const abortError = (
+  gate: string,
+  cause: unknown,
+  settings?: Settings,
+  tally?: Tally,
+): PromiseLogicError => interruption('aborted', `${gate} was aborted`, gate, settings, tally, { cause });
+
+/** The error of a gate whose rule cannot hold. `decider` is the input whose arrival settled that. */
+export function ruleError(
+  rule: Rule,
+  settings: Settings,
+  tally: Tally,
+  kind: ErrorKind,
+  decider: number,
+): PromiseLogicError {
+  const { total, need, fulfilled, rejected, pending, keys } = tally;
+  const results = resultsOf(tally);
+  const last = results[decider] as InputResult | undefined;
+  const cause = last?.status === 'rejected' ? last.reason : undefined;
+  const surfaced =
+    rule === RULES.and && cause instanceof PromiseLogicError && cause[DETAILS].surfaces
+      ? cause
+      : undefined;
+  const message =
+    surfaced?.message ??
+    settings.errorMessage ??
+    `${rule.name} needs ${rule.words.replace('#', `${need}`)} of ${total} to succeed: ` +
+      `${fulfilled} fulfilled, ${rejected} rejected, ${pending} pending` +
+      (keys && last ? ` (decided by ${show(last.key)})` : '');
+  return new PromiseLogicError(message, {
+    type: surfaced?.type ?? settings.errorType ?? builtInType(rule.name, kind),
+    gate: rule.name,
+    kind: surfaced?.kind ?? kind,
+    gateName: settings.name,
+    results,
+    customType: settings.errorType,
+    surfaced,
+    surfaces: !!(surfaced ?? settings.errorType),
+    ...(last?.status === 'rejected' && { cause }),
+  });
+}

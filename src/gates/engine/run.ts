@@ -1,0 +1,227 @@
+import { refuse } from '../arguments.js';
+import type { PromiseLogicError } from '../error.js';
+import { GatePromise } from '../gate-promise.js';
+import type { GateName } from '../gate-types.js';
+import type { StreamEntry } from '../input-types.js';
+import type { VerdictEvent } from '../observer.js';
+import { NO_SETTINGS, readSettings, type Settings } from '../options.js';
+import { RULES, type Rule } from '../table.js';
+import { isThenable, show } from '../values.js';
+import { Ballot } from './ballot.js';
+import { abortError, ruleError, timeoutError } from './failure.js';
+import { Handle, HANDLE, handleOf } from './handle.js';
+import type { Host } from './host.js';
+import { abandon, isTask, MAX_INPUTS, readInputs } from './inputs.js';
+import type { Job } from './job.js';
+import { onAbort } from './on-abort.js';
+import { Reporter } from './reporter.js';
+import { Scheduler } from './scheduler.js';
+import { Mark, PENDING, Tally } from './tally.js';
+
+type Settle = (outcome: unknown) => void;
+
+/** One call of a gate: it counts the inputs' outcomes until its rule gives a verdict. */
+export class Run {
+  /** Unset once the gate has settled, like everything else that could hold a value. */
+  promise: GatePromise<unknown> | undefined;
+  tally: Tally | undefined;
+  reporter: Reporter | undefined;
+  /** Takes each outcome as it arrives, and with it the duty to discard its job. */
+  onArrival: ((entry: StreamEntry<unknown>, job: Job | undefined) => void) | undefined;
+  #resolve: Settle | undefined;
+  #reject: Settle | undefined;
+  #scheduler: Scheduler | undefined;
+  #cleanups: (() => void)[] | undefined;
+
+  constructor(
+    readonly rule: Rule,
+    public settings: Settings,
+    readonly host: Host,
+  ) {
+    this.promise = new GatePromise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+    this.promise[HANDLE] = new Handle(this);
+  }
+
+  /** Apart from the constructor, since an `async` method's inputs come after its promise is out. */
+  begin(inputs: unknown, options?: unknown): void {
+    const { rule } = this;
+    const listed = Array.isArray(inputs) && inputs.length <= MAX_INPUTS;
+    const items: unknown[] = listed ? inputs : [];
+    try {
+      const keys = listed ? undefined : readInputs(inputs, items, rule.name);
+      if (!this.promise) return abandon(items);
+      if (options !== undefined) this.settings = readSettings(rule, options, this.settings);
+      this.tally = new Tally(items.length, rule.need(items.length, this.settings, rule.name), keys);
+      this.#prepare(items, this.tally);
+    } catch (error) {
+      this.fail(error);
+      return abandon([...items, options]);
+    }
+    const jobs = this.#scheduler?.jobs;
+    if (this.settings !== NO_SETTINGS) this.#arm();
+    this.#judge(-1);
+    for (let index = 0, total = items.length; index < total; index++) {
+      const job = jobs?.[index];
+      if (!job) this.#watch(items[index], index);
+      else if (job.isTask) this.#scheduler?.pump(index);
+      else job.start(false);
+    }
+  }
+
+  fulfil(index: number, value: unknown): void {
+    const { tally } = this;
+    if (!tally) return;
+    if ((this.settings.accept || tally.ballot) && !this.#vet(tally, index, value)) return;
+    if (!tally.ballot) tally.leader = index;
+    tally.cells[index] = value;
+    tally.fulfilled++;
+    this.#arrived(tally, index);
+  }
+
+  reject(index: number, reason: unknown): void {
+    const { tally } = this;
+    if (!tally) return;
+    tally.cells[index] = new Mark({ status: 'rejected', reason });
+    tally.rejected++;
+    this.#arrived(tally, index);
+  }
+
+  /** Fails the gate after `ms`, and returns the way to lift that limit. */
+  limit(ms: number, message?: string): (() => void) | undefined {
+    if (ms === Infinity || !this.promise) return;
+    const timer = setTimeout(
+      () => this.#failWith(timeoutError(this.rule.name, ms, message, this.settings, this.tally)),
+      ms,
+    );
+    const lift = (): void => clearTimeout(timer);
+    (this.#cleanups ??= []).push(lift);
+    return lift;
+  }
+
+  abort(cause?: unknown): void {
+    if (this.promise) this.#failWith(abortError(this.rule.name, cause, this.settings, this.tally));
+  }
+
+  /** Rejects with something that is not the gate's own error. */
+  fail(error: unknown): void {
+    this.#settle('error', error);
+  }
+
+  #prepare(items: unknown[], tally: Tally): void {
+    const { host, settings, rule } = this;
+    if (rule.takes.by) tally.ballot = new Ballot();
+    if (host.observers?.length) {
+      this.reporter = new Reporter(host, { gate: rule.name as GateName, name: settings.name, size: tally.total });
+      this.reporter.emit('onStart');
+    }
+    const manageAll = this.reporter ?? settings.inputTimeout !== undefined;
+    for (let index = 0; index < tally.total; index++) {
+      const input = items[index];
+      const task = !(input instanceof Promise) && isTask(input);
+      tally.cells[index] = PENDING;
+      if (task || manageAll || handleOf(input)) (this.#scheduler ??= new Scheduler(this)).add(index, input, task);
+    }
+  }
+
+  #arm(): void {
+    const { signal, timeout } = this.settings;
+    if (signal?.aborted) return this.abort(signal.reason);
+    if (signal) (this.#cleanups ??= []).push(onAbort(signal, () => this.abort(signal.reason)));
+    if (timeout !== undefined) this.limit(timeout);
+  }
+
+  // Its own method, so that the callbacks close over the index and not over every input.
+  #watch(input: unknown, index: number): void {
+    Promise.resolve(input).then(
+      (value) => this.fulfil(index, value),
+      (reason) => this.reject(index, reason),
+    );
+  }
+
+  /** Runs `accept` and `by`. If the value does not count, this has dealt with it. */
+  #vet(tally: Tally, index: number, value: unknown): boolean {
+    const { accept, by } = this.settings;
+    const key = tally.key(index);
+    let accepted: unknown, compared: unknown;
+    try {
+      accepted = !accept || accept(value, key);
+      if (!accepted) throw Error(`Input ${show(key)} was not accepted`, { cause: value });
+      compared = by ? by(value) : value;
+    } catch (reason) {
+      this.reject(index, reason);
+      return false;
+    }
+    try {
+      abandon([accepted, compared]);
+      // A promise is truthy, and would accept everything.
+      if (isThenable(accepted)) refuse('The result of accept', accepted, 'true or false');
+      if (tally.ballot) tally.leader = tally.ballot.vote(index, compared);
+    } catch (error) {
+      this.fail(error);
+    }
+    return !!this.tally;
+  }
+
+  #arrived(tally: Tally, index: number): void {
+    tally.pending--;
+    if (this.#scheduler || this.onArrival) this.#announce(tally, index);
+    this.#judge(index);
+    this.#scheduler?.pump();
+  }
+
+  #announce(tally: Tally, index: number): void {
+    const jobs = this.#scheduler?.jobs ?? [];
+    const job = jobs[index];
+    const cell = tally.cells[index];
+    const rejection = cell instanceof Mark ? (cell.result as PromiseRejectedResult) : undefined;
+    job?.report(rejection ? 'rejected' : 'fulfilled', rejection?.reason);
+    if (rejection) job?.discard();
+    if (!this.onArrival) return;
+    jobs[index] = undefined;
+    this.onArrival({ key: tally.key(index), ...tally.result(index) } as StreamEntry<unknown>, job);
+  }
+
+  #judge(decider: number): void {
+    const { rule, tally, settings } = this;
+    const verdict = tally && rule.judge(tally);
+    if (!verdict) return;
+    if (verdict === 'passed') {
+      if (tally.pending && rule.yields.several && !settings.early && settings.hedge === undefined) return;
+      this.#settle(verdict, rule.yields.build(tally));
+    } else if (rule.judge === RULES.race.judge && tally.total && (settings.errorType ?? settings.errorMessage) === undefined) {
+      this.fail((tally.result(decider) as PromiseRejectedResult).reason);
+    } else {
+      this.#failWith(ruleError(rule, settings, tally, verdict, decider));
+    }
+  }
+
+  #failWith(error: PromiseLogicError): void {
+    this.host.onFailure?.(error);
+    this.#settle(error.kind, error);
+  }
+
+  #settle(outcome: VerdictEvent['outcome'], result: unknown): void {
+    const { promise, tally, reporter } = this;
+    if (!promise) return;
+    const passed = outcome === 'passed';
+    const settle = passed ? this.#resolve! : this.#reject!;
+    const handle = promise[HANDLE]!;
+    const scheduler = this.#scheduler;
+    this.#cleanups?.forEach((cleanup) => cleanup());
+    this.promise = this.tally = this.#resolve = this.#reject = handle.run = undefined;
+    this.#scheduler = this.#cleanups = this.onArrival = undefined;
+    this.settings = NO_SETTINGS;
+    if (scheduler) {
+      handle.keep(scheduler.close((index) => passed && (this.rule.yields.holds?.(tally!, index) ?? true)));
+    }
+    reporter?.emit('onVerdict', {
+      outcome,
+      duration: performance.now() - reporter.startedAt,
+      error: passed ? undefined : result,
+    });
+    settle(result);
+  }
+}

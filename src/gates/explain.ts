@@ -1,0 +1,75 @@
+import { PromiseLogicError, type ErrorKind, type InputResult } from './error.js';
+import type { InputKey } from './input-types.js';
+import { oneLine, show } from './values.js';
+
+export interface ErrorSummary {
+  name: string;
+  type: string;
+  gate: string;
+  gateName: string | undefined;
+  kind: ErrorKind;
+  message: string;
+  path: string[];
+  results: { key: InputKey; status: InputResult['status']; reason?: ErrorSummary | string }[];
+  /** How many inputs `results` leaves out to stay short. */
+  omitted: number;
+}
+
+const MAX_DEPTH = 8;
+const MAX_ENTRIES = 20;
+
+function describe(reason: unknown): string {
+  try {
+    const { name, message } = Object(reason) as Partial<Error>;
+    return typeof message === 'string' ? oneLine(`${name ?? 'Error'}: ${message}`) : show(reason);
+  } catch {
+    return 'unreadable';
+  }
+}
+
+/** `budget` is shared by all levels, so that a wide and deep tree stays short too. */
+export function summarize(
+  error: PromiseLogicError,
+  budget: { entries: number },
+  depth: number,
+): ErrorSummary {
+  const { name, type, gate, gateName, kind, message, path, results } = error;
+  const room = depth < MAX_DEPTH ? Math.min(MAX_ENTRIES, budget.entries) : 0;
+  const shown = [...results.keys()];
+  // Where not all fit, the rejections say the most.
+  if (shown.length > room) {
+    shown.sort((a, b) => +('reason' in results[b]) - +('reason' in results[a])).length = room;
+  }
+  budget.entries -= shown.length;
+  return {
+    name,
+    type,
+    gate,
+    gateName,
+    kind,
+    message,
+    path: path.slice(-MAX_ENTRIES),
+    results: shown.map((index) => {
+      const result = results[index];
+      const entry = { key: result.key ?? index, status: result.status };
+      if (!('reason' in result)) return entry;
+      const { reason } = result;
+      return {
+        ...entry,
+        reason:
+          reason instanceof PromiseLogicError ? summarize(reason, budget, depth + 1) : describe(reason),
+      };
+    }),
+    omitted: results.length - shown.length,
+  };
+}
+
+export function drawTree(summary: ErrorSummary, indent = '\n  '): string {
+  const { gate, gateName, type, message, results, omitted } = summary;
+  let text = oneLine(`${gate}${gateName ? ` (${gateName})` : ''} ${type}: `) + oneLine(message);
+  for (const { key, status, reason } of results) {
+    text += `${indent}${oneLine(`${key}`)}: ${status}`;
+    if (reason) text += `, ${typeof reason === 'string' ? reason : drawTree(reason, `${indent}  `)}`;
+  }
+  return omitted ? `${text}${indent}... and ${omitted} more` : text;
+}

@@ -1,0 +1,60 @@
+import { checkBoolean, checkOptions, checkSignal } from './arguments.js';
+import { abortError } from './engine/failure.js';
+import { onAbort } from './engine/on-abort.js';
+
+export interface WaitOptions {
+  /** Ends the wait with `ABORT_ERROR`. */
+  signal?: AbortSignal | undefined;
+}
+
+/** A boolean that can be awaited. */
+export interface FlipFlop {
+  getState: () => boolean;
+  /** Gives the new state. Setting the same state is no change. */
+  set: (state: boolean) => Promise<boolean>;
+  toggle: () => Promise<boolean>;
+  /** Gives the state after the next change, however brief. */
+  waitForChange: (options?: WaitOptions) => Promise<boolean>;
+  /** Fulfils once the state is `state`: at once, if it already is. */
+  waitFor: (state: boolean, options?: WaitOptions) => Promise<boolean>;
+}
+
+export function createFlipFlop(initial = false): FlipFlop {
+  let current = checkBoolean(initial, 'flipFlop: initial');
+  const waiters = new Set<() => void>();
+
+  const set = async (state: boolean): Promise<boolean> => {
+    if (checkBoolean(state, 'flipFlop: state') !== current) {
+      current = state;
+      waiters.forEach((wake) => wake());
+    }
+    return state;
+  };
+
+  const waitFor = (state: boolean, options?: WaitOptions): Promise<boolean> =>
+    new Promise((resolve, reject) => {
+      checkBoolean(state, 'flipFlop: state');
+      const { signal } = checkOptions<WaitOptions>(options, 'flipFlop', { signal: checkSignal });
+      const abort = (): void => {
+        waiters.delete(wake);
+        reject(abortError('flipFlop', signal!.reason));
+      };
+      const wake = (): void => {
+        waiters.delete(wake);
+        forget?.();
+        resolve(state);
+      };
+      if (signal?.aborted) return abort();
+      if (state === current) return resolve(state);
+      const forget = signal && onAbort(signal, abort);
+      waiters.add(wake);
+    });
+
+  return {
+    getState: () => current,
+    set,
+    toggle: () => set(!current),
+    waitForChange: (options) => waitFor(!current, options),
+    waitFor,
+  };
+}

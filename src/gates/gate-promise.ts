@@ -1,0 +1,43 @@
+import { HANDLE, type Handle } from './engine/handle.js';
+import { maxTimer } from './max-timer.js';
+import type { Numeric } from './option-types.js';
+
+// The native `catch` and `finally` call `then`, so only their types need stating.
+// eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
+export interface GatePromise<T> {
+  catch<R = never>(onRejected?: ((reason: unknown) => R | PromiseLike<R>) | null): GatePromise<T | R>;
+  finally(onFinally?: (() => void) | null): GatePromise<T>;
+}
+
+/** The promise that a gate returns. */
+// eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
+export class GatePromise<T> extends Promise<T> {
+  /** @internal */
+  declare [HANDLE]: Handle | undefined;
+
+  override then<A = T, B = never>(
+    onFulfilled?: ((value: T) => A | PromiseLike<A>) | null,
+    onRejected?: ((reason: unknown) => B | PromiseLike<B>) | null,
+  ): GatePromise<A | B> {
+    const next = Object.setPrototypeOf(
+      super.then(onFulfilled, onRejected),
+      GatePromise.prototype,
+    ) as GatePromise<A | B>;
+    next[HANDLE] = this[HANDLE];
+    return next;
+  }
+
+  /** Rejects with `TIMEOUT_ERROR` after `ms`, and cancels the gate behind this promise. */
+  maxTimer(ms: Numeric, message?: string): GatePromise<T> {
+    return maxTimer(this, ms, message) as GatePromise<T>;
+  }
+
+  /** A plain promise of the same outcome, with no tie to the gate. */
+  toPromise(): Promise<T> {
+    return super.then();
+  }
+}
+
+// `await` wraps a promise whose constructor is not `Promise` in another one, which would add about
+// half to the cost of a small gate.
+GatePromise.prototype.constructor = Promise;

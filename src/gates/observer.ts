@@ -1,0 +1,47 @@
+import type { ErrorKind } from './error.js';
+import type { InputKey } from './input-types.js';
+import type { GateName } from './gate-types.js';
+
+/** One call of a gate. Every event of that call gets the same object, so it can key a `WeakMap`. */
+export interface GateCall {
+  readonly gate: GateName;
+  readonly name: string | undefined;
+  /** The number of inputs. */
+  readonly size: number;
+}
+
+export interface InputEvent {
+  readonly key: InputKey;
+  /** `pending` is a promise that the gate stopped waiting for; `skipped` a task never started. */
+  readonly status: 'fulfilled' | 'rejected' | 'cancelled' | 'skipped' | 'pending';
+  /** Milliseconds from the input's start. */
+  readonly duration: number;
+  /** Whether the `hedge` timer started it. */
+  readonly hedged: boolean;
+  readonly reason?: unknown;
+}
+
+export interface VerdictEvent {
+  /** `error` is a rejection that is not the gate's own, such as the reason that `race` passes on. */
+  readonly outcome: 'passed' | ErrorKind | 'error';
+  readonly duration: number;
+  readonly error?: unknown;
+}
+
+export interface UndoEvent {
+  readonly key: InputKey;
+  readonly status: 'fulfilled' | 'rejected';
+  readonly duration: number;
+  readonly reason?: unknown;
+}
+
+/** Watches gates. What a method throws is logged, and changes no result. */
+export interface GateObserver {
+  onStart?(call: GateCall): unknown;
+  /** Once for each input. An `undoable` that outlives its gate is reported when it finishes. */
+  onInput?(call: GateCall, event: InputEvent): unknown;
+  onVerdict?(call: GateCall, event: VerdictEvent): unknown;
+  onUndo?(call: GateCall, event: UndoEvent): unknown;
+  /** Call `start` at once, inside the context that the task should run in. */
+  aroundTask?(call: GateCall, start: () => void): unknown;
+}
