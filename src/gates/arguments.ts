@@ -23,8 +23,10 @@ export const checkNumber =
 export const checkText = check<string>('a string', (value) => typeof value === 'string');
 export const checkBoolean = check<boolean>('true or false', (value) => typeof value === 'boolean');
 export const checkFunction = check('a function', isFunction);
-export const checkSignal = check<AbortSignal>('an AbortSignal', (value) =>
-  isFunction((value as AbortSignal | null)?.addEventListener) && 'aborted' in (value as object),
+export const checkSignal = check<AbortSignal>(
+  'an AbortSignal',
+  (value) =>
+    isFunction((value as AbortSignal | null)?.addEventListener) && 'aborted' in (value as object),
 );
 
 // Above this, `setTimeout` fires at once.

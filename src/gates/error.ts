@@ -52,9 +52,7 @@ export class PromiseLogicError extends Error {
   }
 
   static override [Symbol.hasInstance](value: unknown): boolean {
-    return this === PromiseLogicError
-      ? DETAILS in Object(value)
-      : super[Symbol.hasInstance](value);
+    return this === PromiseLogicError ? DETAILS in Object(value) : super[Symbol.hasInstance](value);
   }
 
   /** @internal */

@@ -18,7 +18,7 @@ export interface ErrorSummary {
 const MAX_DEPTH = 8;
 const MAX_ENTRIES = 20;
 
-function describe(reason: unknown): string {
+export function describeReason(reason: unknown): string {
   try {
     const { name, message } = Object(reason) as Partial<Error>;
     return typeof message === 'string' ? oneLine(`${name ?? 'Error'}: ${message}`) : show(reason);
@@ -57,7 +57,9 @@ export function summarize(
       return {
         ...entry,
         reason:
-          reason instanceof PromiseLogicError ? summarize(reason, budget, depth + 1) : describe(reason),
+          reason instanceof PromiseLogicError
+            ? summarize(reason, budget, depth + 1)
+            : describeReason(reason),
       };
     }),
     omitted: results.length - shown.length,
@@ -69,7 +71,8 @@ export function drawTree(summary: ErrorSummary, indent = '\n  '): string {
   let text = oneLine(`${gate}${gateName ? ` (${gateName})` : ''} ${type}: `) + oneLine(message);
   for (const { key, status, reason } of results) {
     text += `${indent}${oneLine(`${key}`)}: ${status}`;
-    if (reason) text += `, ${typeof reason === 'string' ? reason : drawTree(reason, `${indent}  `)}`;
+    if (reason)
+      text += `, ${typeof reason === 'string' ? reason : drawTree(reason, `${indent}  `)}`;
   }
   return omitted ? `${text}${indent}... and ${omitted} more` : text;
 }

@@ -25,7 +25,9 @@ type Stem<N, Gate extends GateName> = N extends { rename: infer Rename }
 
 /** The gates under the names that `N` gives them. */
 export type NamedGates<N extends Naming> = {
-  [Gate in GateName as `${TextAt<N, 'prefix', ''>}${Stem<N, Gate>}${TextAt<N, 'suffix', ''>}`]: Gates[Gate];
+  [
+    Gate in GateName as `${TextAt<N, 'prefix', ''>}${Stem<N, Gate>}${TextAt<N, 'suffix', ''>}`
+  ]: Gates[Gate];
 };
 
 const RENAME_CHECKS = Object.fromEntries(Object.keys(RULES).map((gate) => [gate, checkText]));

@@ -22,7 +22,9 @@ interface InteropObservable<T> {
 export type ObservableLike<T> = RxObservable<T> | InteropObservable<T>;
 
 /** Work that the gate starts, and cancels through `signal` once it has no use for it. */
-export type Task<T> = (context: TaskContext) => T | PromiseLike<T> | ObservableLike<T> | Undoable<T>;
+export type Task<T> = (
+  context: TaskContext,
+) => T | PromiseLike<T> | ObservableLike<T> | Undoable<T>;
 
 /** A task paired with the way to take it back. `undoable()` makes one. */
 export interface Undoable<T> {
@@ -35,15 +37,12 @@ export interface Undoable<T> {
 export type Input<T> = T | PromiseLike<T> | ObservableLike<T> | Task<T> | Undoable<T>;
 
 // Plain `unknown` would swallow the task's signature, and leave `({ signal }) => …` untyped.
-export type AnyInput = ((context: TaskContext) => unknown) | NonNullable<unknown> | null | undefined | void;
+export type AnyInput =
+  ((context: TaskContext) => unknown) | NonNullable<unknown> | null | undefined | void;
 
 /** A list of inputs, or an object that names them. */
 export type Inputs = (
-  | readonly AnyInput[]
-  | []
-  | Iterable<AnyInput>
-  | Record<string, AnyInput>
-  | object
+  readonly AnyInput[] | [] | Iterable<AnyInput> | Record<string, AnyInput> | object
 ) &
   object & { then?: undefined };
 
@@ -85,8 +84,7 @@ export type Settled<I> = SettledEach<AllValues<I>>;
 
 /** One input's outcome, as `stream` yields it. */
 export type StreamEntry<T, Key = InputKey> = { key: Key } & (
-  | { status: 'fulfilled'; value: T }
-  | { status: 'rejected'; reason: unknown }
+  { status: 'fulfilled'; value: T } | { status: 'rejected'; reason: unknown }
 );
 
 export type KeyOf<I> = I extends Iterable<unknown> ? number : `${Exclude<keyof I, symbol>}`;

@@ -4,7 +4,7 @@ import type { GateName } from './gate-types.js';
 
 /** One call of a gate. Every event of that call gets the same object, so it can key a `WeakMap`. */
 export interface GateCall {
-  readonly gate: GateName;
+  readonly gate: GateName | 'maxTimer';
   readonly name: string | undefined;
   /** The number of inputs. */
   readonly size: number;

@@ -55,7 +55,10 @@ const allOrNone: Test = [
   'all or none',
   (t) => (t.fulfilled && t.rejected ? 'split' : passIf(!t.pending || t.total === 1)),
 ];
-const first: Test = ['the first', (t) => (t.rejected || !t.total ? 'too-few' : passIf(t.fulfilled))];
+const first: Test = [
+  'the first',
+  (t) => (t.rejected || !t.total ? 'too-few' : passIf(t.fulfilled)),
+];
 const agreeing: Test = [
   'the same value from #',
   (t) => {

@@ -17,7 +17,8 @@ export function undoable<I extends ((context: TaskContext) => unknown) | Observa
   task: I,
   undo: (value: InputValue<I>) => unknown,
 ): Undoable<InputValue<I>> {
-  if (!isFunction(task) && !interopOf(task)) refuse('undoable: task', task, 'a function or an Observable');
+  if (!isFunction(task) && !interopOf(task))
+    refuse('undoable: task', task, 'a function or an Observable');
   checkFunction(undo, 'undoable: undo');
   return { [Symbol.toStringTag]: 'Undoable', task, undo } as Undoable<InputValue<I>>;
 }

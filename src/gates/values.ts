@@ -18,9 +18,13 @@ export const noop = (): void => {};
 
 /** A short, single-line form of any value, for a message or a log. */
 export function show(value: unknown): string {
-  if (typeof value !== 'string') return Object(value) === value ? `[${tagOf(value)}]` : String(value);
+  if (typeof value !== 'string')
+    return Object(value) === value ? `[${tagOf(value)}]` : String(value);
   return `"${oneLine(value)}"`;
 }
 
 export const oneLine = (text: string): string =>
-  (text.length > 200 ? `${text.slice(0, 200)}...` : text).replace(/[\p{Cc}\u2028\u2029]/gu, encodeURI);
+  (text.length > 200 ? `${text.slice(0, 200)}...` : text).replace(
+    /[\p{Cc}\u2028\u2029]/gu,
+    encodeURI,
+  );

@@ -31,9 +31,13 @@ export class Ballot {
     if (tag === 'Array') return `[${Array.from(value as unknown[], inner).join()}]`;
     if (tag === 'Date') return `D${Number(value)}`;
     if (tag === 'ArrayBuffer') return inner(new Uint8Array(value as ArrayBuffer));
-    if (ArrayBuffer.isView(value) && 'join' in value) return `${tag}(${(value as Uint8Array).join()})`;
+    if (ArrayBuffer.isView(value) && 'join' in value)
+      return `${tag}(${(value as Uint8Array).join()})`;
     if (tag === 'Object' && isPlainObject(value)) {
-      return `{${Reflect.ownKeys(value).map((key) => `${inner(key)}:${inner(value[key])}`).sort().join()}}`;
+      return `{${Reflect.ownKeys(value)
+        .map((key) => `${inner(key)}:${inner(value[key])}`)
+        .sort()
+        .join()}}`;
     }
     throw TypeError(
       `consensus cannot compare ${tag === 'Object' ? 'a class instance' : tag}: pass "by" to pick plain data`,

@@ -52,7 +52,8 @@ export const abortError = (
   cause: unknown,
   settings?: Settings,
   tally?: Tally,
-): PromiseLogicError => interruption('aborted', `${gate} was aborted`, gate, settings, tally, { cause });
+): PromiseLogicError =>
+  interruption('aborted', `${gate} was aborted`, gate, settings, tally, { cause });
 
 /** The error of a gate whose rule cannot hold. `decider` is the input whose arrival settled that. */
 export function ruleError(

@@ -18,7 +18,12 @@ export function readInputs(inputs: unknown, items: unknown[], gate: string): str
   let keys: string[] | undefined;
   if (typeof inputs === 'object' && inputs && Symbol.iterator in inputs) {
     for (const item of inputs as Iterable<unknown>) if (items.push(item) > MAX_INPUTS) break;
-  } else if (isPlainObject(inputs) && !isThenable(inputs) && !isTask(inputs) && !(Symbol.asyncIterator in inputs)) {
+  } else if (
+    isPlainObject(inputs) &&
+    !isThenable(inputs) &&
+    !isTask(inputs) &&
+    !(Symbol.asyncIterator in inputs)
+  ) {
     keys = Object.keys(inputs);
     for (const key of keys) items.push(inputs[key]);
   } else {

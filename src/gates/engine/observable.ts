@@ -33,5 +33,7 @@ export function firstValue(interop: Interop): [Promise<unknown>, unsubscribe: ()
 export function completion(result: unknown): unknown {
   const interop = interopOf(result);
   if (!interop) return result;
-  return new Promise<void>((complete, error) => interop().subscribe({ next() {}, error, complete }));
+  return new Promise<void>((complete, error) =>
+    interop().subscribe({ next() {}, error, complete }),
+  );
 }

@@ -31,6 +31,7 @@ export class Reporter {
   }
 
   #tell(observer: GateObserver, hook: Hook, event: unknown): void {
-    if (observer[hook]) void guard(this.host, 'An observer', () => observer[hook]!(this.call, event as never));
+    if (observer[hook])
+      void guard(this.host, 'An observer', () => observer[hook]!(this.call, event as never));
   }
 }

@@ -114,7 +114,11 @@ export class Run {
     const { host, settings, rule } = this;
     if (rule.takes.by) tally.ballot = new Ballot();
     if (host.observers?.length) {
-      this.reporter = new Reporter(host, { gate: rule.name as GateName, name: settings.name, size: tally.total });
+      this.reporter = new Reporter(host, {
+        gate: rule.name as GateName,
+        name: settings.name,
+        size: tally.total,
+      });
       this.reporter.emit('onStart');
     }
     const manageAll = this.reporter ?? settings.inputTimeout !== undefined;
@@ -122,7 +126,8 @@ export class Run {
       const input = items[index];
       const task = !(input instanceof Promise) && isTask(input);
       tally.cells[index] = PENDING;
-      if (task || manageAll || handleOf(input)) (this.#scheduler ??= new Scheduler(this)).add(index, input, task);
+      if (task || manageAll || handleOf(input))
+        (this.#scheduler ??= new Scheduler(this)).add(index, input, task);
     }
   }
 
@@ -189,9 +194,14 @@ export class Run {
     const verdict = tally && rule.judge(tally);
     if (!verdict) return;
     if (verdict === 'passed') {
-      if (tally.pending && rule.yields.several && !settings.early && settings.hedge === undefined) return;
+      if (tally.pending && rule.yields.several && !settings.early && settings.hedge === undefined)
+        return;
       this.#settle(verdict, rule.yields.build(tally));
-    } else if (rule.judge === RULES.race.judge && tally.total && (settings.errorType ?? settings.errorMessage) === undefined) {
+    } else if (
+      rule.judge === RULES.race.judge &&
+      tally.total &&
+      (settings.errorType ?? settings.errorMessage) === undefined
+    ) {
       this.fail((tally.result(decider) as PromiseRejectedResult).reason);
     } else {
       this.#failWith(ruleError(rule, settings, tally, verdict, decider));
@@ -215,7 +225,9 @@ export class Run {
     this.#scheduler = this.#cleanups = this.onArrival = undefined;
     this.settings = NO_SETTINGS;
     if (scheduler) {
-      handle.keep(scheduler.close((index) => passed && (this.rule.yields.holds?.(tally!, index) ?? true)));
+      handle.keep(
+        scheduler.close((index) => passed && (this.rule.yields.holds?.(tally!, index) ?? true)),
+      );
     }
     reporter?.emit('onVerdict', {
       outcome,

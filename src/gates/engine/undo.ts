@@ -20,7 +20,12 @@ export function prepareUndo({ key, scheduler }: Job, undo: () => unknown): () =>
       failure = { reason };
     }
     const duration = performance.now() - startedAt;
-    reporter?.emit('onUndo', { key, duration, status: failure ? 'rejected' : 'fulfilled', ...failure });
+    reporter?.emit('onUndo', {
+      key,
+      duration,
+      status: failure ? 'rejected' : 'fulfilled',
+      ...failure,
+    });
     if (!failure) return;
     const { reason } = failure;
     await guard(host, `The undo of ${show(key)} in ${show(settings.name ?? gate)}`, async () => {
