@@ -1,1 +1,34 @@
 export * from './gates/index.js';
+export * from './results/index.js';
+
+export {
+  AllFulfilled,
+  AllRejected,
+  AllSettled,
+  And,
+  AtLeast,
+  AtMost,
+  Consensus,
+  Exactly,
+  Majority,
+  Nand,
+  Nor,
+  Not,
+  Or,
+  Race,
+  Xnor,
+  Xor,
+} from './decorators/gate.decorator.js';
+export { inputs, type InputsFor } from './decorators/inputs.js';
+export { MaxTimer } from './decorators/max-timer.decorator.js';
+export { RequestSignal } from './decorators/request-signal.decorator.js';
+export { CatchLogicError } from './filters/catch-logic-error.decorator.js';
+export { PromiseLogicExceptionFilter } from './filters/promise-logic.filter.js';
+export type { ErrorMapping, ReplyOptions } from './filters/reply-options.js';
+export { toHttpException } from './filters/reply.js';
+export { getPromiseLogicToken, type PromiseLogicOptions } from './module/options.js';
+export {
+  PromiseLogicModule,
+  type PromiseLogicAsyncOptions,
+} from './module/promise-logic.module.js';
+export { InjectPromiseLogic, PromiseLogicService } from './module/promise-logic.service.js';

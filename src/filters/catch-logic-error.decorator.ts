@@ -1,0 +1,15 @@
+import { Catch } from '@nestjs/common';
+import { checkText } from '../gates/arguments.js';
+import { PromiseLogicError } from '../gates/error.js';
+
+/** `@Catch` for gate errors whose `type` is one of `types`; with none, for every gate error. */
+export function CatchLogicError(...types: string[]): ClassDecorator {
+  for (const type of types) checkText(type, '@CatchLogicError: type');
+  // Nest picks a filter with `instanceof`, which a class can answer for itself.
+  class Chosen {
+    static [Symbol.hasInstance](error: unknown): boolean {
+      return error instanceof PromiseLogicError && (!types.length || types.includes(error.type));
+    }
+  }
+  return Catch(Chosen);
+}

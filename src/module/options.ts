@@ -1,0 +1,42 @@
+import { REPLY_CHECKS, type ReplyOptions } from '../filters/reply-options.js';
+import {
+  checkBoolean,
+  checkOptions,
+  checkText,
+  checkTime,
+  type Check,
+} from '../gates/arguments.js';
+import { FACTORY_CHECKS, type FactoryOptions } from '../gates/factory.js';
+import type { MajorityOptions, Numeric } from '../gates/option-types.js';
+import { MAJORITY, type Settings } from '../gates/options.js';
+
+export interface PromiseLogicOptions extends FactoryOptions, ReplyOptions {
+  /** Each applies to the gates that take it, unless a call sets its own. */
+  defaults?: Pick<MajorityOptions, 'timeout' | 'inputTimeout' | 'max'> | undefined;
+  /** Whether to install the exception filter. By default `forRoot` does, and `register` does not. */
+  filter?: boolean | undefined;
+  /** How long `app.close()` waits for undoables and undos, in ms (default 5000). */
+  shutdownTimeout?: Numeric | undefined;
+}
+
+export interface CheckedOptions extends PromiseLogicOptions {
+  defaults?: Settings;
+  shutdownTimeout?: number;
+}
+
+const { timeout, inputTimeout, max } = MAJORITY;
+
+const CHECKS: Record<keyof PromiseLogicOptions, Check> = {
+  ...FACTORY_CHECKS,
+  ...REPLY_CHECKS,
+  defaults: (defaults, name) => checkOptions(defaults, name, { timeout, inputTimeout, max }),
+  filter: checkBoolean,
+  shutdownTimeout: checkTime,
+};
+
+export const checkModuleOptions = (options: unknown): CheckedOptions =>
+  checkOptions(options, 'PromiseLogicModule', CHECKS);
+
+/** The injection token of the instance that `register({ name })` adds. */
+export const getPromiseLogicToken = (name: string): string =>
+  `PromiseLogicService:${checkText(name, 'PromiseLogicModule: name')}`;

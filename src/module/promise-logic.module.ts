@@ -1,0 +1,98 @@
+import {
+  ConfigurableModuleBuilder,
+  Module,
+  type ConfigurableModuleAsyncOptions,
+  type DynamicModule,
+  type InjectionToken,
+  type Provider,
+} from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
+import { HOST } from '../decorators/host.js';
+import { PromiseLogicExceptionFilter } from '../filters/promise-logic.filter.js';
+import { REPLY_OPTIONS, type ReplyOptions } from '../filters/reply-options.js';
+import { AppHost } from './app-host.js';
+import { checkModuleOptions, getPromiseLogicToken, type PromiseLogicOptions } from './options.js';
+import { Service } from './promise-logic.service.js';
+
+/** `useFactory`, or `useClass` or `useExisting` with a `create()` method. */
+export type PromiseLogicAsyncOptions = ConfigurableModuleAsyncOptions<
+  PromiseLogicOptions,
+  'create'
+>;
+
+const { ConfigurableModuleClass: Configurable, MODULE_OPTIONS_TOKEN } =
+  new ConfigurableModuleBuilder<PromiseLogicOptions>({ moduleName: 'PromiseLogic' }).build();
+
+const replyOptionsOf = ({ options: { errors, problemDetails } }: AppHost): ReplyOptions => ({
+  errors,
+  problemDetails,
+});
+
+function hostProvider(provide: InjectionToken, name?: string): Provider {
+  return {
+    provide,
+    inject: [MODULE_OPTIONS_TOKEN, ApplicationConfig],
+    useFactory(options: unknown, config: ApplicationConfig): AppHost {
+      const host = new AppHost(checkModuleOptions(options), name);
+      // Not an APP_FILTER, which could not depend on async options, and would outrank the filters
+      // that the app's root module provides. Added this early, it is the last that Nest tries.
+      if (host.options.filter ?? name === undefined) {
+        config.addGlobalFilter(new PromiseLogicExceptionFilter(replyOptionsOf(host)));
+      }
+      return host;
+    },
+  };
+}
+
+function root(base: DynamicModule): DynamicModule {
+  return {
+    ...base,
+    module: PromiseLogicModule,
+    global: true,
+    providers: [
+      ...(base.providers ?? []),
+      hostProvider(HOST),
+      { provide: REPLY_OPTIONS, inject: [HOST], useFactory: replyOptionsOf },
+      Service,
+    ],
+    exports: [HOST, REPLY_OPTIONS, Service],
+  };
+}
+
+function named(name: string, base: DynamicModule): DynamicModule {
+  const token = getPromiseLogicToken(name);
+  return {
+    ...base,
+    module: PromiseLogicModule,
+    providers: [
+      ...(base.providers ?? []),
+      hostProvider(AppHost, name),
+      { provide: token, inject: [AppHost], useFactory: (host: AppHost) => new Service(host) },
+    ],
+    exports: [token],
+  };
+}
+
+@Module({})
+export class PromiseLogicModule {
+  /** Provides `PromiseLogicService` to the whole app, and installs the exception filter. */
+  static forRoot(options: PromiseLogicOptions = {}): DynamicModule {
+    return root(Configurable.register(options));
+  }
+
+  static forRootAsync(options: PromiseLogicAsyncOptions): DynamicModule {
+    return root(Configurable.registerAsync(options));
+  }
+
+  /** Adds an instance with options of its own to the importing module: `@InjectPromiseLogic(name)`. */
+  static register({ name, ...options }: PromiseLogicOptions & { name: string }): DynamicModule {
+    return named(name, Configurable.register(options));
+  }
+
+  static registerAsync({
+    name,
+    ...options
+  }: PromiseLogicAsyncOptions & { name: string }): DynamicModule {
+    return named(name, Configurable.registerAsync(options));
+  }
+}

@@ -1,0 +1,51 @@
+import { Inject, Injectable, Optional } from '@nestjs/common';
+import { BARE_HOST, HOST } from '../decorators/host.js';
+import { renameGates, type NamedGates, type Naming } from '../gates/factory.js';
+import { createFlipFlop } from '../gates/flip-flop.js';
+import { createGates, type PromiseLogic } from '../gates/gates.js';
+import { show } from '../gates/values.js';
+import type { AppHost } from './app-host.js';
+import { getPromiseLogicToken } from './options.js';
+
+// Nest would call a gate that had one of these names.
+const LIFECYCLE_HOOKS = [
+  'onModuleInit',
+  'onApplicationBootstrap',
+  'onModuleDestroy',
+  'beforeApplicationShutdown',
+  'onApplicationShutdown',
+];
+
+@Injectable()
+export class Service {
+  constructor(@Optional() @Inject(HOST) host?: AppHost) {
+    const gates = createGates(host ?? BARE_HOST);
+    const members: Record<string, unknown> = { ...gates, createFlipFlop };
+    const custom = renameGates(gates, host?.options ?? {});
+    for (const [name, gate] of Object.entries(custom)) {
+      if ((name in members && members[name] !== gate) || LIFECYCLE_HOOKS.includes(name)) {
+        throw new TypeError(
+          `PromiseLogicModule: the custom name ${show(name)} would hide another member of the service; change prefix, suffix or rename`,
+        );
+      }
+    }
+    Object.assign(this, members, custom);
+  }
+}
+
+// The name under which Nest reports a dependency that it cannot resolve.
+Object.defineProperty(Service, 'name', { value: 'PromiseLogicService' });
+
+/**
+ * The gates, with the module's defaults and observers. Give it the module's naming to have the
+ * custom names typed: `PromiseLogicService<typeof naming>`.
+ */
+export type PromiseLogicService<N extends Naming = Record<never, never>> = typeof PromiseLogic &
+  NamedGates<N>;
+
+// A class cannot have members that depend on a type parameter, so a type and a value share the name.
+export const PromiseLogicService = Service as unknown as new () => PromiseLogicService;
+
+/** Injects the instance that `PromiseLogicModule.register({ name })` added. */
+export const InjectPromiseLogic = (name: string): PropertyDecorator & ParameterDecorator =>
+  Inject(getPromiseLogicToken(name));
