@@ -1,0 +1,83 @@
+import { applyDecorators } from '@nestjs/common';
+import { ApiResponse } from '@nestjs/swagger';
+import { isExceptionClass, REPLY_CHECKS, type ReplyOptions } from '../filters/reply-options.js';
+import { STATUS_BY_KIND, statusText } from '../filters/reply.js';
+import { checkOptions, checkText, refuse } from '../gates/arguments.js';
+import { builtInType } from '../gates/engine/failure.js';
+import type { Tally } from '../gates/engine/tally.js';
+import type { ErrorKind } from '../gates/error.js';
+import { RULES, type Rule } from '../gates/table.js';
+
+/** The ways in which a rule can fail, found by trying it, so that a new gate needs no entry here. */
+function kindsOf(rule: Rule): ErrorKind[] {
+  const total = 3;
+  const need = rule.need(total, { count: 2 }, rule.name);
+  return [0, 1, 2, 3].flatMap((fulfilled) => {
+    const counts = { total, need, fulfilled, rejected: total - fulfilled, pending: 0 };
+    const verdict = rule.judge({ ...counts, votes: Math.min(fulfilled, 1) } as Tally);
+    return verdict && verdict !== 'passed' ? [verdict] : [];
+  });
+}
+
+function statusesOf(type: string, { errors = {} }: ReplyOptions): number[] {
+  const mapping = Object.hasOwn(errors, type) ? errors[type] : undefined;
+  if (typeof mapping === 'number') return [mapping];
+  if (isExceptionClass(mapping)) return [new mapping(type).getStatus()];
+  if (mapping)
+    refuse(`@ApiGateErrors: errors.${type}`, mapping, 'a status or an HttpException class');
+  const statuses = Object.values(RULES).flatMap((rule) =>
+    [...kindsOf(rule), 'timeout' as const, 'aborted' as const]
+      .filter((kind) => builtInType(rule.name, kind) === type)
+      .map((kind) => STATUS_BY_KIND[kind]),
+  );
+  if (!statuses.length)
+    refuse('@ApiGateErrors: type', type, 'a built-in type, or one that "errors" maps');
+  return statuses;
+}
+
+function describeReply(status: number, types: string[], problemDetails = false): MethodDecorator {
+  const code = { type: 'integer', example: status } as const;
+  const title = { type: 'string', example: statusText(status) } as const;
+  const text = { type: 'string' } as const;
+  const type = { type: 'string', ...(types.length > 0 && { enum: types }) } as const;
+  const properties: Record<string, object> = problemDetails
+    ? { type, title, status: code, detail: text }
+    : { statusCode: code, error: title, message: text, type };
+  return ApiResponse({
+    status,
+    description: types.join(', ') || statusText(status),
+    content: {
+      [problemDetails ? 'application/problem+json' : 'application/json']: {
+        schema: { type: 'object', required: Object.keys(properties), properties },
+      },
+    },
+  });
+}
+
+/**
+ * Documents the replies that a route gives for these error types; with none, the 409, 502 and 504
+ * of any gate. A last argument takes the module's `errors` and `problemDetails`.
+ *
+ * @example
+ * @ApiGateErrors('XOR_ERROR', 'COUPON_ERROR', { errors: { COUPON_ERROR: 422 } })
+ */
+export function ApiGateErrors(
+  ...args: string[] | [...string[], ReplyOptions]
+): MethodDecorator & ClassDecorator {
+  const last = typeof args.at(-1) === 'object' ? args.pop() : undefined;
+  const options = checkOptions<ReplyOptions>(last, '@ApiGateErrors', REPLY_CHECKS);
+  const types = args.map((type) => checkText(type, '@ApiGateErrors: type'));
+  const byStatus = new Map<number, Set<string>>(
+    types.length ? [] : [409, 502, 504].map((status) => [status, new Set()]),
+  );
+  for (const type of types.length ? types : Object.keys(options.errors ?? {})) {
+    for (const status of statusesOf(type, options)) {
+      byStatus.set(status, (byStatus.get(status) ?? new Set<string>()).add(type));
+    }
+  }
+  return applyDecorators(
+    ...[...byStatus].map(([status, shown]) =>
+      describeReply(status, types.length ? [...shown] : [], options.problemDetails),
+    ),
+  );
+}
