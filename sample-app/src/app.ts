@@ -1,0 +1,23 @@
+import {
+  StandardSchemaValidationPipe,
+  type INestApplication,
+  type NestApplicationOptions,
+} from '@nestjs/common';
+import { NestFactory, type AbstractHttpAdapter } from '@nestjs/core';
+import { ExpressAdapter } from '@nestjs/platform-express';
+import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
+import { AppModule } from './app.module.js';
+
+export async function createApp(
+  options: NestApplicationOptions,
+  adapter: AbstractHttpAdapter = new ExpressAdapter(),
+): Promise<INestApplication> {
+  const app = await NestFactory.create(AppModule, adapter, {
+    forceCloseConnections: true,
+    ...options,
+  });
+  app.useGlobalPipes(new StandardSchemaValidationPipe());
+  const about = new DocumentBuilder().setTitle('Checkout').build();
+  SwaggerModule.setup('docs', app, () => SwaggerModule.createDocument(app, about));
+  return app;
+}

@@ -1,0 +1,17 @@
+import { Module } from '@nestjs/common';
+import { TerminusModule } from '@nestjs/terminus';
+import { SimulationModule } from '../simulation/simulation.module.js';
+import { CheckoutController } from './checkout.controller.js';
+import { HealthController } from './health.controller.js';
+import { OrdersService } from './orders.service.js';
+import { PaymentsService } from './payments.service.js';
+import { ProductsService } from './products.service.js';
+import { QuotesService } from './quotes.service.js';
+import { UpstreamClient } from './upstream.client.js';
+
+@Module({
+  imports: [SimulationModule, TerminusModule],
+  controllers: [CheckoutController, HealthController],
+  providers: [UpstreamClient, PaymentsService, QuotesService, OrdersService, ProductsService],
+})
+export class CheckoutModule {}

@@ -1,0 +1,8 @@
+export const naming = { prefix: 'need_', rename: { and: 'all', or: 'any' } } as const;
+
+export const errors = {
+  PAYMENT_ERROR: 402,
+  STOCK_ERROR: 409,
+  COUPON_ERROR: 422,
+  LOGISTICS_ERROR: 503,
+};

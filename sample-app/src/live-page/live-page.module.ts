@@ -1,0 +1,11 @@
+import { Module } from '@nestjs/common';
+import { APP_INTERCEPTOR } from '@nestjs/core';
+import { LivePageController } from './live-page.controller.js';
+import { Timelines } from './timelines.js';
+
+@Module({
+  controllers: [LivePageController],
+  providers: [Timelines, { provide: APP_INTERCEPTOR, useExisting: Timelines }],
+  exports: [Timelines],
+})
+export class LivePageModule {}

@@ -1,0 +1,83 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import {
+  Injectable,
+  type CallHandler,
+  type ExecutionContext,
+  type NestInterceptor,
+} from '@nestjs/common';
+import type {
+  GateCall,
+  GateObserver,
+  InputEvent,
+  InputKey,
+  UndoEvent,
+  VerdictEvent,
+} from 'nestjs-promise-logic';
+import type { Observable } from 'rxjs';
+
+interface Row {
+  key: InputKey;
+  fate: string;
+  /** Milliseconds since the request came in. */
+  start: number;
+  end: number;
+  hedged: boolean;
+}
+
+export interface GateTimeline {
+  label: string;
+  outcome?: string;
+  rows: Row[];
+}
+
+const FATES = {
+  fulfilled: 'won',
+  rejected: 'failed',
+  cancelled: 'cancelled',
+  pending: 'cancelled',
+  skipped: 'skipped',
+};
+const KEPT = 50;
+
+/** Records what the gates did for each request that has an `x-timeline` header. */
+@Injectable()
+export class Timelines implements NestInterceptor, GateObserver {
+  readonly byId = new Map<string, GateTimeline[]>();
+  private readonly request = new AsyncLocalStorage<{ gates: GateTimeline[]; origin: number }>();
+  private readonly calls = new WeakMap<GateCall, { gate: GateTimeline; origin: number }>();
+
+  intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    const id = context.switchToHttp().getRequest<{ headers: Record<string, string | undefined> }>()
+      .headers['x-timeline'];
+    if (!id) return next.handle();
+    const gates: GateTimeline[] = [];
+    this.byId.set(id, gates);
+    if (this.byId.size > KEPT) this.byId.delete([...this.byId.keys()][0]);
+    return this.request.run({ gates, origin: performance.now() }, () => next.handle());
+  }
+
+  onStart(call: GateCall): void {
+    const request = this.request.getStore();
+    if (!request) return;
+    const gate = { label: `${call.name ?? ''} (${call.gate})`, rows: [] };
+    request.gates.push(gate);
+    this.calls.set(call, { gate, origin: request.origin });
+  }
+
+  onInput(call: GateCall, { key, status, duration, hedged }: InputEvent): void {
+    const traced = this.calls.get(call);
+    if (!traced) return;
+    const end = performance.now() - traced.origin;
+    traced.gate.rows.push({ key, fate: FATES[status], start: end - duration, end, hedged });
+  }
+
+  onVerdict(call: GateCall, { outcome }: VerdictEvent): void {
+    const traced = this.calls.get(call);
+    if (traced) traced.gate.outcome = outcome;
+  }
+
+  onUndo(call: GateCall, { key, status }: UndoEvent): void {
+    const row = this.calls.get(call)?.gate.rows.find((candidate) => candidate.key === key);
+    if (row) row.fate = status === 'fulfilled' ? 'undone' : 'undo failed';
+  }
+}
