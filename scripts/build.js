@@ -5,7 +5,9 @@ import { createRequire } from 'node:module';
 
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 const compile = (...flags) =>
-  execFileSync(process.execPath, [tsc, '-p', 'tsconfig.build.json', ...flags], { stdio: 'inherit' });
+  execFileSync(process.execPath, [tsc, '-p', 'tsconfig.build.json', ...flags], {
+    stdio: 'inherit',
+  });
 
 rmSync('dist', { recursive: true, force: true });
 compile();

@@ -5,7 +5,6 @@ import {
 } from '@nestjs/common';
 import { NestFactory, type AbstractHttpAdapter } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
-import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { AppModule } from './app.module.js';
 
 export async function createApp(
@@ -17,7 +16,5 @@ export async function createApp(
     ...options,
   });
   app.useGlobalPipes(new StandardSchemaValidationPipe());
-  const about = new DocumentBuilder().setTitle('Checkout').build();
-  SwaggerModule.setup('docs', app, () => SwaggerModule.createDocument(app, about));
   return app;
 }

@@ -1,3 +1,4 @@
+import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { createApp } from './app.js';
 
 const port = Number(process.env.PORT?.trim() || 3000);
@@ -7,6 +8,9 @@ if (!Number.isInteger(port) || port < 0 || port > 65535) {
 }
 
 const app = await createApp({ logger: ['error', 'warn'] });
+const about = new DocumentBuilder().setTitle('Checkout').build();
+SwaggerModule.setup('docs', app, SwaggerModule.createDocument(app, about));
+
 try {
   await app.listen(port, '127.0.0.1');
 } catch (error) {

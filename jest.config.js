@@ -1,0 +1,15 @@
+const tsconfig = { module: 'ESNext', moduleResolution: 'bundler', esModuleInterop: true };
+
+// The tests import the package by its name, so they run the built files through its `exports`.
+export default {
+  roots: ['<rootDir>/test'],
+  testMatch: ['**/*.test.ts'],
+  extensionsToTreatAsEsm: ['.ts'],
+  moduleNameMapper: {
+    '^(\\.{1,2}/(?:.*/)?support/[\\w-]+)\\.js$': '$1',
+    // Fastify's middleware plugin requires the ESM-only version 9, which Jest cannot do on Node 20.
+    '^path-to-regexp$': '<rootDir>/node_modules/path-to-regexp',
+  },
+  transform: { '\\.ts$': ['ts-jest', { useESM: true, tsconfig }] },
+  testTimeout: 30_000,
+};

@@ -1,0 +1,123 @@
+import { expect, test } from '@jest/globals';
+import { context, metrics, SpanStatusCode, trace } from '@opentelemetry/api';
+import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
+import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
+import {
+  BasicTracerProvider,
+  InMemorySpanExporter,
+  SimpleSpanProcessor,
+} from '@opentelemetry/sdk-trace-base';
+import { createPromiseLogic, undoable } from 'nestjs-promise-logic';
+import { createOpenTelemetryObserver } from 'nestjs-promise-logic/opentelemetry';
+import { fail, flush, never, reasonOf } from '../support/async.js';
+
+context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
+
+class Reader extends MetricReader {
+  async onForceFlush() {}
+  async onShutdown() {}
+}
+
+function sdk() {
+  const exporter = new InMemorySpanExporter();
+  const reader = new Reader();
+  const providers = {
+    tracerProvider: new BasicTracerProvider({
+      spanProcessors: [new SimpleSpanProcessor(exporter)],
+    }),
+    meterProvider: new MeterProvider({ readers: [reader] }),
+  };
+  async function points() {
+    const [{ metrics }] = (await reader.collect()).resourceMetrics.scopeMetrics;
+    return Object.fromEntries(
+      metrics.map(({ descriptor, dataPoints }) => [descriptor.name, dataPoints]),
+    );
+  }
+  return { providers, points, spans: () => exporter.getFinishedSpans() };
+}
+
+const observed = (providers) =>
+  createPromiseLogic({ observers: [createOpenTelemetryObserver(providers)] });
+
+test("a gate's span is under the caller's, with its tasks' spans and nested gates beneath", async () => {
+  const { providers, spans } = sdk();
+  const logic = observed(providers);
+  const tracer = providers.tracerProvider.getTracer('app');
+  const traced = (name) => () => tracer.startSpan(name).end();
+  await tracer.startActiveSpan('request', async (span) => {
+    await logic.and([traced('first'), () => logic.or([never, traced('hedged')], { hedge: 1 })], {
+      name: 'cart',
+    });
+    traced('afterwards')();
+    span.end();
+  });
+  const parentOf = (span) =>
+    spans().find((other) => other.spanContext().spanId === span.parentSpanContext?.spanId)?.name;
+  expect(Object.fromEntries(spans().map((span) => [span.name, parentOf(span)]))).toEqual({
+    request: undefined,
+    'and cart': 'request',
+    first: 'and cart',
+    or: 'and cart',
+    hedged: 'or',
+    afterwards: 'request',
+  });
+});
+
+test('outcomes, hedges and undos are counted, and nothing of an input is recorded', async () => {
+  const { providers, spans, points } = sdk();
+  const logic = observed(providers);
+  await logic.or([never, () => 'secret'], { hedge: 1 });
+  await reasonOf(
+    logic.and({
+      secret: undoable(
+        () => 'secret',
+        () => {},
+      ),
+      b: () => fail(new Error('secret')),
+    }),
+  );
+  await flush();
+
+  expect(spans()[1]).toMatchObject({
+    status: { code: SpanStatusCode.ERROR },
+    attributes: {
+      'error.type': 'AND_ERROR',
+      'promise_logic.inputs': 2,
+      'promise_logic.inputs.rejected': 1,
+    },
+  });
+  const all = await points();
+  expect(all).toMatchObject({
+    'promise_logic.duration': [{ value: { count: 1 } }, { value: { count: 1 } }],
+    'promise_logic.outcomes': [
+      { value: 1, attributes: { 'promise_logic.gate': 'or', 'promise_logic.outcome': 'passed' } },
+      { value: 1, attributes: { 'promise_logic.gate': 'and', 'promise_logic.outcome': 'too-few' } },
+    ],
+    'promise_logic.hedges': [{ value: 1 }],
+    'promise_logic.undos': [{ value: 1, attributes: { 'promise_logic.status': 'fulfilled' } }],
+  });
+  const recorded = spans().map(({ name, attributes, status, events }) => [
+    name,
+    attributes,
+    status,
+    events,
+  ]);
+  expect(JSON.stringify([all, recorded])).not.toContain('secret');
+});
+
+test('names from request data give a bounded number of series', async () => {
+  const { providers, points } = sdk();
+  const logic = observed(providers);
+  for (let id = 0; id < 500; id++) await logic.and([], { name: `user ${id}` });
+  expect((await points())['promise_logic.outcomes']).toHaveLength(201);
+});
+
+test('an SDK that is registered after the first gate still gets the later ones', async () => {
+  const logic = observed();
+  await logic.and([]);
+  const { providers, spans, points } = sdk();
+  trace.setGlobalTracerProvider(providers.tracerProvider);
+  metrics.setGlobalMeterProvider(providers.meterProvider);
+  await logic.and([]);
+  expect([spans().length, (await points())['promise_logic.outcomes'][0].value]).toEqual([1, 1]);
+});

@@ -1,0 +1,117 @@
+import { describe, expect, test } from '@jest/globals';
+import { createApp } from '../../sample-app/dist/app.js';
+import { eventually } from '../support/async.js';
+import { ADAPTERS, clientOf, closeLater } from '../support/servers.js';
+
+const EMPTY = { charges: [], reservations: [] };
+
+describe.each(ADAPTERS)('on %s', (_, adapter) => {
+  async function start(modes = {}) {
+    const app = await createApp({ logger: false }, adapter());
+    closeLater(() => app.close());
+    await app.listen(0, '127.0.0.1');
+    const request = clientOf(await app.getUrl());
+    const set = (name, mode) => request(`/upstreams/${name}`, { method: 'PUT', json: { mode } });
+    for (const [name, mode] of Object.entries(modes)) await set(name, mode);
+    const busy = async () =>
+      (await request('/upstreams')).body.filter(({ inFlight }) => inFlight).map(({ name }) => name);
+    const post = (path, json = { amount: 25 }) => request(path, { method: 'POST', json });
+    async function ledger() {
+      // Twice in a row, since an undo starts just after the call that it undoes has ended.
+      await eventually(async () => [await busy(), await busy()], [[], []]);
+      return (await request('/ledger')).body;
+    }
+    return { request, set, post, busy, ledger };
+  }
+
+  test('a payment that one provider takes stands', async () => {
+    const { post, ledger } = await start();
+    const { status, body } = await post('/payments');
+    expect([status, body]).toMatchObject([201, { provider: 'card', amount: 25 }]);
+    expect(await ledger()).toEqual({ ...EMPTY, charges: [body] });
+  });
+
+  test.each([
+    [{ wallet: 'up' }, 409],
+    [{ card: 'down' }, 502],
+  ])('a payment with %j is a %i, and leaves no charge', async (modes, status) => {
+    const { post, ledger } = await start(modes);
+    expect(await post('/payments')).toMatchObject({
+      status,
+      body: { type: 'XOR_ERROR', hint: expect.any(String) },
+    });
+    await eventually(ledger, EMPTY);
+  });
+
+  test('a charge that lands after the 504 is refunded', async () => {
+    const { post, set, ledger, busy } = await start({ card: 'hang' });
+    expect(await post('/payments')).toMatchObject({ status: 504, body: { type: 'TIMEOUT_ERROR' } });
+    expect(await busy()).toEqual(['card']);
+    await set('card', 'up');
+    await eventually(ledger, EMPTY);
+  });
+
+  test.each([
+    [{ 'feed-a': 'down' }, 200, 200],
+    [{ 'feed-b': 'hang' }, 200, 200],
+    [{ 'feed-a': 'down', 'feed-c': 'down' }, 502, 503],
+    [{ 'feed-a': 'hang', 'feed-b': 'hang', 'feed-c': 'hang' }, 504, 503],
+  ])('quotes with %j give %i, and health %i', async (modes, quotes, health) => {
+    const { request, busy } = await start(modes);
+    const replies = await Promise.all([request('/quotes/ACME'), request('/health')]);
+    expect(replies.map(({ status }) => status)).toEqual([quotes, health]);
+    await eventually(busy, []);
+  });
+
+  test('a client that disconnects cancels its reads', async () => {
+    const { request, busy } = await start({ 'feed-a': 'hang', 'feed-b': 'hang' });
+    const client = new AbortController();
+    request('/quotes/ACME', { signal: client.signal, headers: { 'x-timeline': 'gone' } }).catch(
+      () => {},
+    );
+    await eventually(busy, ['feed-a', 'feed-b']);
+    client.abort();
+    await eventually(busy, []);
+    expect((await request('/timelines/gone')).body[0].outcome).toBe('aborted');
+  });
+
+  test('an order hedges past a hung carrier, and its charge and reservation stand', async () => {
+    const { post, ledger } = await start({ 'carrier-a': 'hang', wallet: 'up' });
+    const { status, body } = await post('/orders');
+    expect([status, body.shipping.provider]).toEqual([201, 'carrier-b']);
+    expect(await ledger()).toEqual({ charges: [body.payment], reservations: [body.stock] });
+  });
+
+  test.each([
+    [{ card: 'down' }, 402, 'PAYMENT_ERROR'],
+    [{ stock: 'down' }, 409, 'STOCK_ERROR'],
+    [{ 'coupon-a': 'down', 'coupon-b': 'down' }, 422, 'COUPON_ERROR'],
+    [{ 'carrier-a': 'down', 'carrier-b': 'down', card: 'slow' }, 503, 'LOGISTICS_ERROR'],
+  ])('an order with %j is a %i %s, and leaves nothing behind', async (modes, status, type) => {
+    const { post, ledger } = await start(modes);
+    expect(await post('/orders')).toMatchObject({ status, body: { type } });
+    await eventually(ledger, EMPTY);
+  });
+
+  test('a product comes through a pipeline', async () => {
+    const { request } = await start();
+    expect((await request('/products/book')).body).toEqual({ sku: 'book', price: '25.00' });
+    expect(await request('/products/cat')).toMatchObject({
+      status: 404,
+      body: { message: 'Could not look up the product' },
+    });
+  });
+
+  test('a bad body is a 400 that names the field', async () => {
+    const { post, set, request } = await start();
+    const replies = [
+      ['amount', await post('/payments', { amount: -1 })],
+      ['amount', await request('/payments', { method: 'POST' })],
+      ['sku', await post('/orders', { amount: 1, sku: 5 })],
+      ['mode', await set('card', 'sideways')],
+    ];
+    for (const [field, { status, text }] of replies)
+      expect([status, text]).toEqual([400, expect.stringContaining(field)]);
+    expect(await set('constructor', 'up')).toHaveProperty('status', 404);
+  });
+});

@@ -1,0 +1,180 @@
+import { execFileSync } from 'node:child_process';
+import { copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { afterAll, beforeAll, describe, expect, jest, test } from '@jest/globals';
+import { buildSync } from 'esbuild';
+
+jest.setTimeout(300_000);
+
+const REPLIES = '[[1],2] 409 402 403';
+const root = mkdtempSync(join(tmpdir(), 'promise-logic-'));
+// A fresh app must not inherit this project's npm settings.
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(
+    ([name]) => !/^npm_(package|lifecycle|config_local_prefix)/.test(name),
+  ),
+);
+let tarball;
+
+function exec(cwd, command, ...args) {
+  try {
+    return execFileSync(command, args, { cwd, env, encoding: 'utf8', stdio: 'pipe' }).trim();
+  } catch (error) {
+    throw new Error(`${error.message}\n${error.stdout}`, { cause: error });
+  }
+}
+
+function project(name, type) {
+  const folder = join(root, name);
+  mkdirSync(folder);
+  const write = (file, content) =>
+    writeFileSync(
+      join(folder, file),
+      typeof content === 'string' ? content : JSON.stringify(content),
+    );
+  write('package.json', { name, type, private: true });
+  copyFileSync('test/system/consumer/app.ts', join(folder, 'app.ts'));
+  const node = (...args) => exec(folder, process.execPath, ...args);
+  return {
+    folder,
+    write,
+    node,
+    install: (...args) =>
+      exec(folder, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', ...args),
+    has: (dependency) => existsSync(join(folder, 'node_modules', dependency)),
+    run: (file) => node('-e', `import('./${file}').then(({ run }) => run()).then(console.log)`),
+  };
+}
+
+function nestProject(name, { nest, type, typescript, module }, ...packages) {
+  const app = project(name, type);
+  const framework = ['common', 'core', 'platform-express'].map((part) => `@nestjs/${part}@${nest}`);
+  app.install(
+    ...framework,
+    'reflect-metadata',
+    'rxjs',
+    `typescript@${typescript}`,
+    '@types/node@20',
+    ...packages,
+  );
+  const decorators = { experimentalDecorators: true, emitDecoratorMetadata: true };
+  const compilerOptions = {
+    ...decorators,
+    module,
+    target: 'ES2022',
+    strict: true,
+    skipLibCheck: true,
+    types: ['node'],
+    outDir: 'tsc',
+  };
+  app.write('tsconfig.json', { compilerOptions, files: ['app.ts'] });
+  return { ...app, tsc: () => app.node('node_modules/typescript/bin/tsc') };
+}
+
+beforeAll(() => {
+  tarball = join(
+    root,
+    exec('.', 'npm', 'pack', '--silent', '--pack-destination', root).split('\n').at(-1),
+  );
+});
+afterAll(() => rmSync(root, { recursive: true, force: true }));
+
+const STACKS = [
+  { nest: 10, type: 'commonjs', typescript: '5.4', module: 'commonjs' },
+  { nest: 11, type: 'commonjs', typescript: '5.9', module: 'nodenext' },
+  { nest: 12, type: 'module', typescript: '6.0', module: 'nodenext' },
+];
+
+describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => {
+  const commonjs = stack.type === 'commonjs';
+  let app;
+  beforeAll(() => {
+    app = nestProject(
+      `nest-${stack.nest}`,
+      stack,
+      tarball,
+      '@swc/core',
+      ...(commonjs ? ['jest@29', 'ts-jest@29'] : []),
+    );
+  });
+
+  test('no optional peer is installed', () => {
+    expect(['@nestjs/swagger', '@nestjs/terminus', '@opentelemetry/api'].filter(app.has)).toEqual(
+      [],
+    );
+  });
+
+  test('built with tsc', () => {
+    app.tsc();
+    expect(app.run('tsc/app.js')).toBe(REPLIES);
+  });
+
+  test('built with SWC', () => {
+    app.write('.swcrc', {
+      module: { type: commonjs ? 'commonjs' : 'es6' },
+      jsc: {
+        target: 'es2022',
+        parser: { syntax: 'typescript', decorators: true },
+        transform: { legacyDecorator: true, decoratorMetadata: true },
+      },
+    });
+    app.write('swc.js', app.node('-p', "require('@swc/core').transformFileSync('app.ts').code"));
+    expect(app.run('swc.js')).toBe(REPLIES);
+  });
+
+  if (commonjs) {
+    test('under plain ts-jest', () => {
+      app.write(
+        'app.test.js',
+        `test('runs', async () => expect(await require('./app').run()).toBe('${REPLIES}'));`,
+      );
+      app.write('jest.config.json', { preset: 'ts-jest', testEnvironment: 'node' });
+      expect(JSON.parse(app.node('node_modules/jest/bin/jest.js', '--json')).numPassedTests).toBe(
+        1,
+      );
+    });
+
+    test('with its own Terminus, a failed gate is down', () => {
+      app.install(`@nestjs/terminus@${stack.nest}`);
+      const script = `
+        const { HealthCheckService, TerminusModule } = require('@nestjs/terminus');
+        const { gateHealth } = require('nestjs-promise-logic/terminus');
+        require('@nestjs/core').NestFactory.createApplicationContext(TerminusModule, { logger: false })
+          .then((app) => app.get(HealthCheckService).check([() => gateHealth('db', 'or', [])]))
+          .catch((error) => console.log(error.getStatus(), error.getResponse().error.db.type));`;
+      expect(app.node('-e', script)).toBe('503 OR_ERROR');
+    });
+  }
+});
+
+test('installed from a git URL, which holds what is committed', () => {
+  const app = nestProject('from-git', STACKS[2], `git+${pathToFileURL('.')}`);
+  app.tsc();
+  expect(app.run('tsc/app.js')).toBe(REPLIES);
+});
+
+test('/gates and /results load with no Nest installed, and bundle for a browser', () => {
+  const app = project('bare', 'module');
+  app.install('--legacy-peer-deps', tarball);
+  expect(['@nestjs', 'rxjs', 'reflect-metadata'].filter(app.has)).toEqual([]);
+  const use = 'toResult(or([7])).then(({ data }) => console.log(String(data)));';
+  app.write(
+    'a.js',
+    `import { or } from 'nestjs-promise-logic/gates'; import { toResult } from 'nestjs-promise-logic/results'; ${use}`,
+  );
+  app.write(
+    'b.cjs',
+    `const { or } = require('nestjs-promise-logic/gates'), { toResult } = require('nestjs-promise-logic/results'); ${use}`,
+  );
+  buildSync({
+    absWorkingDir: app.folder,
+    entryPoints: ['a.js'],
+    outfile: 'c.js',
+    bundle: true,
+    minify: true,
+    platform: 'browser',
+  });
+  expect(['a.js', 'b.cjs', 'c.js'].map((file) => app.node(file))).toEqual(['7', '7', '7']);
+});
