@@ -14,6 +14,7 @@ export default defineConfig(
   ts.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['sample-app/public/**'], languageOptions: { globals: globals.browser } },
+  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['src/**', 'sample-app/src/**'],
     languageOptions: { parserOptions: { projectService: true } },

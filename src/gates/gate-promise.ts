@@ -3,7 +3,6 @@ import { maxTimer } from './max-timer.js';
 import type { Numeric } from './option-types.js';
 
 // The native `catch` and `finally` call `then`, so only their types need stating.
-// eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
 export interface GatePromise<T> {
   catch<R = never>(
     onRejected?: ((reason: unknown) => R | PromiseLike<R>) | null,

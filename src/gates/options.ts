@@ -7,6 +7,7 @@ import {
   checkText,
   checkTime,
   refuse,
+  type Check,
 } from './arguments.js';
 import type { ConsensusOptions } from './option-types.js';
 import type { Rule } from './table.js';
@@ -18,7 +19,7 @@ export type Settings = Omit<ConsensusOptions, NumericOption> & { [K in NumericOp
 
 export const NO_SETTINGS: Settings = {};
 
-const wholeFrom = (least: number) =>
+const wholeFrom = (least: number): Check<number> =>
   checkNumber(`a whole number from ${least}`, (value) => Number.isInteger(value) && value >= least);
 
 export const COMMON = {

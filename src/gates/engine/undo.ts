@@ -33,7 +33,7 @@ export function prepareUndo({ key, scheduler }: Job, undo: () => unknown): () =>
       try {
         await settings.onUndoError(reason, key);
       } catch (error) {
-        throw AggregateError([reason, error], 'onUndoError failed too');
+        throw AggregateError([reason, error], 'onUndoError failed too', { cause: error });
       }
     });
   });
