@@ -8,7 +8,11 @@ type Unsettled<T> = [T] extends [PromiseSettledResult<unknown>]
   ? T | Extract<T, { status: 'fulfilled' }>['value']
   : T;
 
-type Each<R> = { readonly [K in keyof R]: Input<Unsettled<R[K]>> };
+// `R` stands beside its part because a generic call, such as `Promise.reject(error)`, infers its type
+// from every shape that `InputsFor` allows, and must then still fit one of them.
+type Part<R, Item> = Input<Unsettled<Item> | R>;
+
+type Each<R> = { readonly [K in keyof R]: Part<R, R[K]> };
 
 /** The inputs from which some gate could make an `R`. */
 export type InputsFor<R> = unknown extends R
@@ -19,7 +23,7 @@ export type InputsFor<R> = unknown extends R
 
 type Gathered<R> = [R] extends [readonly (infer Item)[]]
   ? number extends R['length']
-    ? Iterable<Input<Unsettled<Item>>>
+    ? Iterable<Part<R, Item>>
     : Each<R>
   : [R] extends [object]
     ? Each<R>

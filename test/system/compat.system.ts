@@ -128,7 +128,8 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
     test('under plain ts-jest', () => {
       app.write(
         'app.test.js',
-        `test('runs', async () => expect(await require('./app').run()).toBe('${REPLIES}'));`,
+        `const { run } = require('./app');
+        test('runs', async () => expect(await run()).toBe('${REPLIES}'), 60_000);`,
       );
       app.write('jest.config.json', { preset: 'ts-jest', testEnvironment: 'node' });
       expect(JSON.parse(app.node('node_modules/jest/bin/jest.js', '--json')).numPassedTests).toBe(

@@ -60,6 +60,15 @@ export class Accepted {
   @And() object(): Promise<Page> {
     return inputs({ title: text, views: ({ signal }) => Number(signal.aborted) });
   }
+  @Majority() genericInList(): Promise<number[]> {
+    return inputs([1, Promise.reject(new Error()), () => Promise.reject(new Error())]);
+  }
+  @And() genericInTuple(): Promise<[string, number]> {
+    return inputs([new Promise((resolve) => resolve('a')), () => Promise.reject(new Error())]);
+  }
+  @And() genericInObject(): Promise<Page> {
+    return inputs({ title: text, views: Promise.reject(new Error()) });
+  }
   @And() plain() {
     return [text, count];
   }
