@@ -1,0 +1,71 @@
+import autocannon from 'autocannon';
+
+const atMost = (limit) => ({ text: `≤ ${limit}`, holds: (ratio) => ratio <= limit });
+const atLeast = (limit) => ({ text: `≥ ${limit}`, holds: (ratio) => ratio >= limit });
+const faster = { text: '< 1', holds: (ratio) => ratio < 1 };
+
+/** A job of `workloads/calls.js`. `targets` has a limit on the ratio of times for each rival. */
+const calls = (work, job, size, targets, subject = 'gate') => ({
+  work,
+  size,
+  contenders: [subject, ...Object.keys(targets)].map((contender) => `${job}/${contender}`),
+  targets: Object.values(targets).map((target) => ({ µs: target })),
+});
+
+const atEachSize = (work, job, targets) =>
+  [3, 10, 1000].map((size) => calls(`${work}, ${size} inputs`, job, size, targets));
+
+async function requestsPerSecond(route) {
+  const result = await autocannon({ ...route, connections: 32, pipelining: 4, duration: 1 });
+  const faults = result.errors + result.non2xx + result.mismatches;
+  if (faults) throw new Error(`${faults} requests failed`);
+  return { 'requests/s': result.requests.total / result.duration };
+}
+
+/** The first contender is this package. Each of the others has its `targets`, by figure. */
+export const COMPARISONS = [
+  ...atEachSize('and', 'and', { 'Promise.all': atMost(1.25) }),
+  ...atEachSize('or', 'or', { 'Promise.any': atMost(0.6) }),
+  ...['xor', 'majority', 'allFulfilled'].flatMap((gate) =>
+    atEachSize(gate, gate, { 'allSettled and a filter': atMost(0.6) }),
+  ),
+  ...atEachSize('atLeast with early', 'atLeast', { 'p-some': faster, Bluebird: faster }),
+  ...atEachSize('a failing and', 'failing', { 'allSettled, a filter and an Error': atMost(1.25) }),
+  calls('and under maxTimer, 3 inputs', 'timed', 3, {
+    'Promise.race and a cleared timer': atMost(1),
+    'p-timeout': atMost(0.2),
+    cockatiel: atMost(0.2),
+  }),
+  calls('a decorated method, 3 inputs', 'and', 3, { gate: atMost(1.3) }, 'decorated'),
+  calls('10000 tasks at concurrency 16', 'tasks', 10_000, { 'p-map': atMost(0.7) }),
+  calls(
+    'native promises after import',
+    'and',
+    3,
+    { 'Promise.all, package not loaded': atMost(1.05) },
+    'Promise.all, package loaded',
+  ),
+  {
+    work: 'a Nest route on Fastify',
+    workload: 'route',
+    contenders: ['gate', 'written by hand'],
+    targets: [{ 'requests/s': atLeast(0.97) }],
+    load: requestsPerSecond,
+    rounds: 5,
+  },
+  {
+    work: 'hedged or, simulated latency',
+    workload: 'hedge',
+    size: 2000,
+    contenders: ['gate', 'one call'],
+    targets: [{ 'ms at p99': atMost(1 / 25), calls: atMost(1.04) }],
+    processes: 1,
+  },
+  {
+    work: 'from 100000 to 1000000 inputs',
+    workload: 'growth',
+    contenders: ['gate', 'Promise.all'],
+    targets: [{ 'times the time': atMost(1.3), 'times the memory': atMost(1.3) }],
+    processes: 3,
+  },
+];

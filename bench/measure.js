@@ -1,0 +1,52 @@
+import { fork } from 'node:child_process';
+
+export function median(numbers) {
+  const sorted = numbers.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+async function start(workload, contender, size) {
+  const worker = fork(new URL('worker.js', import.meta.url), [workload, contender, size], {
+    execArgv: ['--expose-gc'],
+  });
+  const answer = () =>
+    new Promise((resolve, reject) => {
+      const died = () => reject(new Error(`The process of "${contender}" ended early`));
+      worker.once('exit', died).once('message', (message) => {
+        worker.off('exit', died);
+        resolve(message);
+      });
+    });
+  await answer();
+  return { round: () => worker.send('round') && answer(), stop: () => worker.disconnect() };
+}
+
+/**
+ * The median of each figure, for each contender. Contenders take turns, each in its own process, so
+ * a busy moment on the machine hits them alike. The processes are replaced several times over,
+ * because V8 does not optimise the same code the same way twice.
+ */
+export async function measure(comparison) {
+  const { workload = 'calls', contenders, size = 0, processes = 5, rounds = 3 } = comparison;
+  const { load = (figures) => figures } = comparison;
+  const samples = contenders.map(() => []);
+  for (let batch = 0; batch < processes; batch++) {
+    const workers = [];
+    try {
+      for (const contender of contenders) workers.push(await start(workload, contender, size));
+      // Round -1 warms up.
+      for (let round = -1; round < rounds; round++) {
+        for (let turn = 0; turn < workers.length; turn++) {
+          const index = (turn + batch + round + 1) % workers.length;
+          const figures = await load(await workers[index].round());
+          if (round >= 0) samples[index].push(figures);
+        }
+      }
+    } finally {
+      for (const worker of workers) worker.stop();
+    }
+  }
+  return samples.map((list) =>
+    Object.fromEntries(Object.keys(list[0]).map((key) => [key, median(list.map((s) => s[key]))])),
+  );
+}
