@@ -35,24 +35,39 @@ export const checkTime = checkNumber(
   (ms) => (ms >= 0 && ms < 2 ** 31) || ms === Infinity,
 );
 
-/** Checks each option that is set, and writes it to `into`. Unknown options are refused. */
-export function checkOptions<T extends object>(
+/** Makes the function that checks and copies the options that are set, and refuses unknown ones. */
+export function optionsReader<T extends object>(
+  owner: string,
+  checks: Record<string, Check>,
+): (options: unknown) => T {
+  const known = new Map(
+    Object.keys(checks).map((key) => [key, { check: checks[key], name: `${owner}: ${key}` }]),
+  );
+  return (options = {}) => {
+    if (options?.constructor !== Object && tagOf(options) !== 'Object')
+      refuse(`${owner}: options`, options, 'an object');
+    // Copying first and then correcting is twice as fast as adding one property at a time.
+    const copy: Record<string, unknown> = { ...(options as object) };
+    for (const key in options as object) {
+      const value = (options as Record<string, unknown>)[key];
+      const option = known.get(key);
+      if (value === undefined) {
+        delete copy[key];
+      } else if (option) {
+        const checked = option.check(value, option.name);
+        if (checked !== copy[key]) copy[key] = checked;
+      } else {
+        throw TypeError(
+          `${owner} does not take ${show(key)} (got ${show(value)}); it takes ${Object.keys(checks).join(', ')}`,
+        );
+      }
+    }
+    return copy as T;
+  };
+}
+
+export const checkOptions = <T extends object>(
   options: unknown,
   owner: string,
   checks: Record<string, Check>,
-  into: object = {},
-): T {
-  if (options === undefined) return into as T;
-  if (tagOf(options) !== 'Object') refuse(`${owner}: options`, options, 'an object');
-  for (const key in options as object) {
-    const value = (options as Record<string, unknown>)[key];
-    if (value === undefined) continue;
-    if (!Object.hasOwn(checks, key)) {
-      throw TypeError(
-        `${owner} does not take ${show(key)} (got ${show(value)}); it takes ${Object.keys(checks).join(', ')}`,
-      );
-    }
-    (into as Record<string, unknown>)[key] = checks[key](value, `${owner}: ${key}`);
-  }
-  return into as T;
-}
+): T => optionsReader<T>(owner, checks)(options);

@@ -16,6 +16,11 @@ export class GatePromise<T> extends Promise<T> {
   /** @internal */
   declare [HANDLE]: Handle | undefined;
 
+  // Written out, because V8 reaches `Promise` more slowly through a default constructor.
+  constructor(executor: ConstructorParameters<typeof Promise<T>>[0]) {
+    super(executor);
+  }
+
   override then<A = T, B = never>(
     onFulfilled?: ((value: T) => A | PromiseLike<A>) | null,
     onRejected?: ((reason: unknown) => B | PromiseLike<B>) | null,

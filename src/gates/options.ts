@@ -2,7 +2,6 @@ import {
   checkBoolean,
   checkFunction,
   checkNumber,
-  checkOptions,
   checkSignal,
   checkText,
   checkTime,
@@ -46,7 +45,7 @@ export const CONSENSUS = { ...MAJORITY, count: wholeFrom(1), by: checkFunction }
 
 /** Checks `options` for one gate, and lays them over `base`. */
 export function readSettings(rule: Rule, options: unknown, base: Settings): Settings {
-  const own = checkOptions<Settings>(options, rule.name, rule.takes);
+  const own = rule.read(options);
   if (own.max !== undefined && own.count)
     refuse(`${rule.name}: max`, own.max, 'unset beside count');
   if (base === NO_SETTINGS) return own;

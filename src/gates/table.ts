@@ -1,4 +1,4 @@
-import { refuse, type Check } from './arguments.js';
+import { optionsReader, refuse, type Check } from './arguments.js';
 import type { Tally } from './engine/tally.js';
 import type { ErrorKind } from './error.js';
 import type { GateName } from './gate-types.js';
@@ -19,7 +19,7 @@ export type Verdict = 'passed' | ErrorKind | undefined;
 /** When a gate succeeds, and how its error puts that; `#` stands for the gate's number. */
 type Test = [words: string, judge: (tally: Tally) => Verdict];
 
-/** The number that the test compares with. */
+/** The number that the test compares with. Short of it, only the last input's value is judged. */
 type Need = (total: number, settings: Settings, gate: string) => number;
 
 interface Yield {
@@ -37,6 +37,7 @@ export interface Rule {
   need: Need;
   yields: Yield;
   takes: Record<string, Check>;
+  read(options: unknown): Settings;
 }
 
 function between({ fulfilled, pending }: Tally, least: number, most: number): Verdict {
@@ -98,7 +99,7 @@ const TABLE: Record<GateName, Row> = {
   xor: [exactly, one, winner, GATE],
   nand: [notAll, all, values, GATE],
   nor: [exactly, none, values, GATE],
-  xnor: [allOrNone, all, values, GATE],
+  xnor: [allOrNone, none, values, GATE],
   majority: [atLeast, share, values, MAJORITY],
   not: [exactly, none, reason, GATE],
   race: [first, one, winner, GATE],
@@ -115,7 +116,7 @@ const TABLE: Record<GateName, Row> = {
 export const RULES = Object.fromEntries(
   Object.entries(TABLE).map(([name, [[words, judge], need, yields, takes]]): [string, Rule] => [
     name,
-    { name, words, judge, need, yields, takes },
+    { name, words, judge, need, yields, takes, read: optionsReader(name, takes) },
   ]),
 ) as Record<GateName, Rule>;
 

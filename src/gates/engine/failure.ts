@@ -1,14 +1,22 @@
-import { DETAILS, PromiseLogicError, type ErrorKind, type InputResult } from '../error.js';
+import {
+  DETAILS,
+  PromiseLogicError,
+  type ErrorKind,
+  type InputResult,
+  type PromiseLogicErrorDetails,
+} from '../error.js';
 import type { Settings } from '../options.js';
 import { RULES, type Rule } from '../table.js';
 import { show } from '../values.js';
 import type { Tally } from './tally.js';
 
+const TYPES = Object.create(null) as Record<string, string>;
+
 /** The `type` that a gate's error has when no `errorType` replaces it. */
 export function builtInType(gate: string, kind: ErrorKind): string {
   if (kind === 'timeout') return 'TIMEOUT_ERROR';
   if (kind === 'aborted') return 'ABORT_ERROR';
-  return `${gate.replace(/[A-Z]/, '_$&').toUpperCase()}_ERROR`;
+  return (TYPES[gate] ??= `${gate.replace(/[A-Z]/, '_$&').toUpperCase()}_ERROR`);
 }
 
 function resultsOf(tally: Tally | undefined): InputResult[] {
@@ -77,7 +85,7 @@ export function ruleError(
     `${rule.name} needs ${rule.words.replace('#', `${need}`)} of ${total} to succeed: ` +
       `${fulfilled} fulfilled, ${rejected} rejected, ${pending} pending` +
       (keys && last ? ` (decided by ${show(last.key)})` : '');
-  return new PromiseLogicError(message, {
+  const details: PromiseLogicErrorDetails = {
     type: surfaced?.type ?? settings.errorType ?? builtInType(rule.name, kind),
     gate: rule.name,
     kind: surfaced?.kind ?? kind,
@@ -86,6 +94,16 @@ export function ruleError(
     customType: settings.errorType,
     surfaced,
     surfaces: !!(surfaced ?? settings.errorType),
-    ...(last?.status === 'rejected' && { cause }),
-  });
+  };
+  if (last?.status === 'rejected') details.cause = cause;
+  // When an input arrives only the engine is on the stack, so one frame says as much as all of them,
+  // which would add a fifth to the cost of a failure.
+  const limit = Error.stackTraceLimit;
+  if (!last || !Object.isExtensible(Error)) return new PromiseLogicError(message, details);
+  try {
+    Error.stackTraceLimit = 1;
+    return new PromiseLogicError(message, details);
+  } finally {
+    Error.stackTraceLimit = limit;
+  }
 }

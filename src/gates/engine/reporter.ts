@@ -1,16 +1,19 @@
 import type { GateCall, GateObserver } from '../observer.js';
 import { guard, type Host } from './host.js';
+import type { Run } from './run.js';
 
 type Hook = keyof GateObserver;
 
 /** Tells a host's observers about one call. A gate with no observers has no reporter. */
 export class Reporter {
   readonly startedAt = performance.now();
+  readonly host: Host;
+  readonly call: GateCall;
 
-  constructor(
-    readonly host: Host,
-    readonly call: GateCall,
-  ) {}
+  constructor({ host, rule, settings, tally }: Run) {
+    this.host = host;
+    this.call = { gate: rule.name as GateCall['gate'], name: settings.name, size: tally!.total };
+  }
 
   emit<H extends Hook>(hook: H, event?: Parameters<Required<GateObserver>[H]>[1]): void {
     for (const observer of this.host.observers!) this.#tell(observer, hook, event);

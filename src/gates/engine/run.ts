@@ -1,7 +1,6 @@
 import { refuse } from '../arguments.js';
 import type { PromiseLogicError } from '../error.js';
 import { GatePromise } from '../gate-promise.js';
-import type { GateName } from '../gate-types.js';
 import type { StreamEntry } from '../input-types.js';
 import type { VerdictEvent } from '../observer.js';
 import { NO_SETTINGS, readSettings, type Settings } from '../options.js';
@@ -17,6 +16,7 @@ import { onAbort } from './on-abort.js';
 import { Reporter } from './reporter.js';
 import { Scheduler } from './scheduler.js';
 import { Mark, PENDING, Tally } from './tally.js';
+import { isPlainPromise, watch } from './watch.js';
 
 type Settle = (outcome: unknown) => void;
 
@@ -28,6 +28,8 @@ export class Run {
   reporter: Reporter | undefined;
   /** Takes each outcome as it arrives, and with it the duty to discard its job. */
   onArrival: ((entry: StreamEntry<unknown>, job: Job | undefined) => void) | undefined;
+  /** So many values need only be stored: they can decide nothing, and nobody is told of them. */
+  #quiet = 0;
   #resolve: Settle | undefined;
   #reject: Settle | undefined;
   #scheduler: Scheduler | undefined;
@@ -50,12 +52,16 @@ export class Run {
     const { rule } = this;
     const listed = Array.isArray(inputs) && inputs.length <= MAX_INPUTS;
     const items: unknown[] = listed ? inputs : [];
+    let watched: number;
     try {
       const keys = listed ? undefined : readInputs(inputs, items, rule.name);
       if (!this.promise) return abandon(items);
       if (options !== undefined) this.settings = readSettings(rule, options, this.settings);
       this.tally = new Tally(items.length, rule.need(items.length, this.settings, rule.name), keys);
-      this.#prepare(items, this.tally);
+      if (rule.takes.by) this.tally.ballot = new Ballot();
+      if (this.host.observers?.length) (this.reporter = new Reporter(this)).emit('onStart');
+      watched = this.#watchPlain(items, this.tally);
+      if (watched < items.length) this.#prepare(items, this.tally, watched);
     } catch (error) {
       this.fail(error);
       return abandon([...items, options]);
@@ -63,21 +69,19 @@ export class Run {
     const jobs = this.#scheduler?.jobs;
     if (this.settings !== NO_SETTINGS) this.#arm();
     this.#judge(-1);
-    for (let index = 0, total = items.length; index < total; index++) {
-      const job = jobs?.[index];
-      if (!job) this.#watch(items[index], index);
-      else if (job.isTask) this.#scheduler?.pump(index);
-      else job.start(false);
-    }
+    if (watched < items.length) this.#start(items, jobs, watched);
   }
 
   fulfil(index: number, value: unknown): void {
     const { tally } = this;
     if (!tally) return;
-    if ((this.settings.accept || tally.ballot) && !this.#vet(tally, index, value)) return;
-    if (!tally.ballot) tally.leader = index;
+    const quiet = tally.fulfilled < this.#quiet && tally.pending > 1;
+    if (!quiet && (this.settings.accept || tally.ballot) && !this.#vet(tally, index, value)) return;
     tally.cells[index] = value;
     tally.fulfilled++;
+    tally.pending--;
+    if (quiet) return;
+    if (!tally.ballot) tally.leader = index;
     this.#arrived(tally, index);
   }
 
@@ -86,6 +90,7 @@ export class Run {
     if (!tally) return;
     tally.cells[index] = new Mark({ status: 'rejected', reason });
     tally.rejected++;
+    tally.pending--;
     this.#arrived(tally, index);
   }
 
@@ -110,24 +115,41 @@ export class Run {
     this.#settle('error', error);
   }
 
-  #prepare(items: unknown[], tally: Tally): void {
-    const { host, settings, rule } = this;
-    if (rule.takes.by) tally.ballot = new Ballot();
-    if (host.observers?.length) {
-      this.reporter = new Reporter(host, {
-        gate: rule.name as GateName,
-        name: settings.name,
-        size: tally.total,
-      });
-      this.reporter.emit('onStart');
-    }
-    const manageAll = this.reporter ?? settings.inputTimeout !== undefined;
-    for (let index = 0; index < tally.total; index++) {
+  /** Whether even a plain promise needs a job, to be timed or reported. */
+  get #managesAll(): boolean {
+    return !!this.reporter || this.settings.inputTimeout !== undefined;
+  }
+
+  /** The common case, in one pass: watches the plain promises that lead the list, and counts them. */
+  #watchPlain(items: unknown[], { cells, total, need, ballot }: Tally): number {
+    if (this.#managesAll) return 0;
+    for (let index = 0; index < total; index++) {
       const input = items[index];
-      const task = !(input instanceof Promise) && isTask(input);
+      if (!isPlainPromise(input)) return index;
+      cells[index] = PENDING;
+      watch(this, input, index);
+    }
+    if (!ballot && !this.settings.accept) this.#quiet = need - 1;
+    return total;
+  }
+
+  /** Every job is known before any starts, since a task's start can settle the gate. */
+  #prepare(items: unknown[], tally: Tally, from: number): void {
+    for (let index = from; index < tally.total; index++) {
+      const input = items[index];
+      const task = isTask(input);
       tally.cells[index] = PENDING;
-      if (task || manageAll || handleOf(input))
+      if (task || this.#managesAll || handleOf(input))
         (this.#scheduler ??= new Scheduler(this)).add(index, input, task);
+    }
+  }
+
+  #start(items: unknown[], jobs: (Job | undefined)[] | undefined, from: number): void {
+    for (let index = from, total = items.length; index < total; index++) {
+      const job = jobs?.[index];
+      if (!job) watch(this, Promise.resolve(items[index]), index);
+      else if (job.isTask) this.#scheduler?.pump(index);
+      else job.start(false);
     }
   }
 
@@ -136,14 +158,6 @@ export class Run {
     if (signal?.aborted) return this.abort(signal.reason);
     if (signal) (this.#cleanups ??= []).push(onAbort(signal, () => this.abort(signal.reason)));
     if (timeout !== undefined) this.limit(timeout);
-  }
-
-  // Its own method, so that the callbacks close over the index and not over every input.
-  #watch(input: unknown, index: number): void {
-    Promise.resolve(input).then(
-      (value) => this.fulfil(index, value),
-      (reason) => this.reject(index, reason),
-    );
   }
 
   /** Runs `accept` and `by`. If the value does not count, this has dealt with it. */
@@ -171,7 +185,6 @@ export class Run {
   }
 
   #arrived(tally: Tally, index: number): void {
-    tally.pending--;
     if (this.#scheduler || this.onArrival) this.#announce(tally, index);
     this.#judge(index);
     this.#scheduler?.pump();

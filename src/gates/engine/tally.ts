@@ -44,8 +44,13 @@ export class Tally {
   }
 
   values(): object {
-    if (this.fulfilled === this.total && !this.keys) return this.cells;
-    return this.#gather((cell) => (cell instanceof Mark ? SKIPPED : cell));
+    const { cells, fulfilled } = this;
+    if (this.keys) return this.#gather((cell) => (cell instanceof Mark ? SKIPPED : cell));
+    if (fulfilled === this.total) return cells;
+    const values = new Array<unknown>(fulfilled);
+    for (let from = 0, to = 0; to < fulfilled; from++)
+      if (!(cells[from] instanceof Mark)) values[to++] = cells[from];
+    return values;
   }
 
   reasons(): object {
