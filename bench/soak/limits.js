@@ -13,8 +13,7 @@ function* endless(make) {
 for (const [what, make] of Object.entries({
   values: () => 1,
   tasks: () => () => assert.fail('A task started'),
-  rejections: () => Promise.reject(0),
-  gates: () => and([1]),
+  promises: () => new Promise(() => {}),
 })) {
   const startedAt = performance.now();
   const error = await failureOf(and(endless(make)));
