@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { inspect } from 'node:util';
 import { describe, expect, test } from '@jest/globals';
@@ -137,4 +138,17 @@ test('the ESM and CommonJS builds know each other', async () => {
     'INNER',
   );
   expect(undone).toEqual(['charge']);
+});
+
+test("a failure has a stack, and leaves other errors' stacks alone", async () => {
+  const limit = Error.stackTraceLimit;
+  expect((await reasonOf(and([fail()]))).stack).toMatch(/^PromiseLogicError: .*\n +at /);
+  expect(Error.stackTraceLimit).toBe(limit);
+});
+
+test('a gate fails as usual where Error is frozen', () => {
+  const script = `
+    Object.freeze(Error);
+    require('nestjs-promise-logic/gates').xor([1, 2]).catch(({ type }) => console.log(type));`;
+  expect(execFileSync(process.execPath, ['-e', script], { encoding: 'utf8' })).toBe('XOR_ERROR\n');
 });

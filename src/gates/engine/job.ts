@@ -1,5 +1,6 @@
 import type { InputKey, TaskContext, Undoable } from '../input-types.js';
 import type { InputEvent } from '../observer.js';
+import type { Settings } from '../options.js';
 import { isUndoable } from '../undoable.js';
 import { isFunction } from '../values.js';
 import { timeoutError } from './failure.js';
@@ -37,6 +38,8 @@ export class Job {
   #unsubscribe: (() => void) | undefined;
   #nested: Handle | undefined;
   #undoable: Undoable<unknown> | undefined;
+  /** For the undo, which can come after the scheduler has dropped them. */
+  #settings: Settings | undefined;
   #undo: (() => void) | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #observed: { startedAt: number; hedged: boolean } | undefined;
@@ -83,7 +86,9 @@ export class Job {
       (value) => this.#finish(true, value),
       (reason) => this.#finish(false, reason),
     );
-    if (this.#undoable) track(host, finished);
+    if (!this.#undoable) return;
+    this.#settings = settings;
+    track(host, finished);
   }
 
   /** Stops a task that still runs. An undoable is left to finish: its side effect may be under way. */
@@ -146,7 +151,8 @@ export class Job {
   #finish(fulfilled: boolean, outcome: unknown): void {
     const undoable = this.#undoable;
     this.#stop();
-    if (fulfilled && undoable) this.#undo = prepareUndo(this, () => undoable.undo(outcome));
+    if (fulfilled && undoable)
+      this.#undo = prepareUndo(this, this.#settings!, () => undoable.undo(outcome));
     if (this.closed) {
       this.report(fulfilled ? 'fulfilled' : 'rejected', fulfilled ? undefined : outcome);
       this.discard();

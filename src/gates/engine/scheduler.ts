@@ -1,4 +1,4 @@
-import type { Settings } from '../options.js';
+import { NO_SETTINGS, type Settings } from '../options.js';
 import type { Host } from './host.js';
 import { Job } from './job.js';
 import type { Reporter } from './reporter.js';
@@ -17,7 +17,8 @@ export class Scheduler {
   jobs: (Job | undefined)[] = [];
   readonly host: Host;
   readonly gate: string;
-  readonly settings: Settings;
+  /** Dropped at the verdict: a task that never ends holds the scheduler, and callbacks hold values. */
+  settings: Settings;
   readonly reporter: Reporter | undefined;
   readonly #run: Run;
   #tasks: Job[] = [];
@@ -80,6 +81,7 @@ export class Scheduler {
     const kept: Job[] = [];
     this.jobs = [];
     this.#tasks = [];
+    this.settings = NO_SETTINGS;
     clearInterval(this.#hedgeTimer);
     // One microtask later, a task that had already finished is known to have, and is left alone.
     // The caller resumes after that.

@@ -1,3 +1,4 @@
+import type { Settings } from '../options.js';
 import { show } from '../values.js';
 import { guard, track } from './host.js';
 import type { Job } from './job.js';
@@ -8,8 +9,12 @@ import { completion } from './observable.js';
  * here, in the caller's async context, because the trigger can come from any other: an abort
  * listener, or an enclosing gate.
  */
-export function prepareUndo({ key, scheduler }: Job, undo: () => unknown): () => void {
-  const { host, reporter, settings, gate } = scheduler;
+export function prepareUndo(
+  { key, scheduler }: Job,
+  settings: Settings,
+  undo: () => unknown,
+): () => void {
+  const { host, reporter, gate } = scheduler;
   let trigger!: () => void;
   const done = new Promise<void>((resolve) => (trigger = resolve)).then(async () => {
     const startedAt = performance.now();
