@@ -60,6 +60,7 @@ export const COMPARISONS = [
     contenders: ['gate', 'one call'],
     targets: [{ 'ms at p99': atMost(1 / 25), calls: atMost(1.04) }],
     processes: 1,
+    rounds: 3,
   },
   {
     work: 'from 100000 to 1000000 inputs',
@@ -67,5 +68,6 @@ export const COMPARISONS = [
     contenders: ['gate', 'Promise.all'],
     targets: [{ 'times the time': atMost(1.3), 'times the memory': atMost(1.3) }],
     processes: 3,
+    rounds: 3,
   },
 ];

@@ -27,7 +27,7 @@ async function start(workload, contender, size) {
  * because V8 does not optimise the same code the same way twice.
  */
 export async function measure(comparison) {
-  const { workload = 'calls', contenders, size = 0, processes = 5, rounds = 3 } = comparison;
+  const { workload = 'calls', contenders, size = 0, processes = 5, rounds = 12 } = comparison;
   const { load = (figures) => figures } = comparison;
   const samples = contenders.map(() => []);
   for (let batch = 0; batch < processes; batch++) {

@@ -223,7 +223,7 @@ export async function prepare(id, size) {
   }
   let warmup = true;
   return async () => {
-    const bench = new Bench({ time: 80, iterations: 8, warmup, warmupTime: 200, throws: true });
+    const bench = new Bench({ time: 20, iterations: 5, warmup, warmupTime: 200, throws: true });
     const [task] = await bench.add(id, calls).run();
     warmup = false;
     return { µs: (task.result.latency.p50 * 1000) / batch };

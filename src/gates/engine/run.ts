@@ -237,11 +237,7 @@ export class Run {
     this.promise = this.tally = this.#resolve = this.#reject = handle.run = undefined;
     this.#scheduler = this.#cleanups = this.onArrival = undefined;
     this.settings = NO_SETTINGS;
-    if (scheduler) {
-      handle.keep(
-        scheduler.close((index) => passed && (this.rule.yields.holds?.(tally!, index) ?? true)),
-      );
-    }
+    if (scheduler) handle.keep(scheduler.close(passed ? tally : undefined));
     reporter?.emit('onVerdict', {
       outcome,
       duration: performance.now() - reporter.startedAt,

@@ -3,7 +3,7 @@ import type { Host } from './host.js';
 import { Job } from './job.js';
 import type { Reporter } from './reporter.js';
 import type { Run } from './run.js';
-import { PENDING, SKIPPED } from './tally.js';
+import { PENDING, SKIPPED, type Tally } from './tally.js';
 
 // A task that builds a gate starts that gate's tasks on the same stack. Past this depth they start
 // from a microtask instead.
@@ -74,9 +74,13 @@ export class Scheduler {
     else this.#run.reject(job.index, outcome);
   }
 
-  /** Ends every job, and returns those in the caller's value that an enclosing gate could undo. */
-  close(holds: (index: number) => boolean): Job[] {
+  /**
+   * Ends every job, and returns those in the caller's value that an enclosing gate could undo.
+   * `passed` is the tally of a gate that passed.
+   */
+  close(passed: Tally | undefined): Job[] {
     const { jobs } = this;
+    const { holds } = this.#run.rule.yields;
     const tasks = this.#tasks;
     const kept: Job[] = [];
     this.jobs = [];
@@ -87,7 +91,7 @@ export class Scheduler {
     // The caller resumes after that.
     if (this.running) void Promise.resolve().then(() => tasks.forEach((job) => job.abort()));
     jobs.forEach((job, index) => {
-      if (!job?.closed || !holds(index)) job?.discard();
+      if (!job?.closed || !passed || holds?.(passed, index) === false) job?.discard();
       else if (job.undoes) kept.push(job);
     });
     return kept;
