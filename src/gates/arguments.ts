@@ -44,18 +44,21 @@ export function optionsReader<T extends object>(
     Object.keys(checks).map((key) => [key, { check: checks[key], name: `${owner}: ${key}` }]),
   );
   return (options = {}) => {
-    if (options?.constructor !== Object && tagOf(options) !== 'Object')
-      refuse(`${owner}: options`, options, 'an object');
-    // Copying first and then correcting is twice as fast as adding one property at a time.
+    // Copying first and then correcting is faster than adding one property at a time.
     const copy: Record<string, unknown> = { ...(options as object) };
-    for (const key in options as object) {
-      const value = (options as Record<string, unknown>)[key];
+    if (!options || Object.getPrototypeOf(options) !== Object.prototype) {
+      if (tagOf(options) !== 'Object') refuse(`${owner}: options`, options, 'an object');
+      // A configuration class keeps its getters and methods on its prototype.
+      for (const key of known.keys()) copy[key] = (options as typeof copy)[key];
+    }
+    for (const key in copy) {
+      const value = copy[key];
       const option = known.get(key);
       if (value === undefined) {
         delete copy[key];
       } else if (option) {
         const checked = option.check(value, option.name);
-        if (checked !== copy[key]) copy[key] = checked;
+        if (checked !== value) copy[key] = checked;
       } else {
         throw TypeError(
           `${owner} does not take ${show(key)} (got ${show(value)}); it takes ${Object.keys(checks).join(', ')}`,

@@ -1,5 +1,12 @@
 import { expect, jest, test } from '@jest/globals';
-import { and, majority, maxTimer, PromiseLogic, undoable } from 'nestjs-promise-logic/gates';
+import {
+  and,
+  atLeast,
+  majority,
+  maxTimer,
+  PromiseLogic,
+  undoable,
+} from 'nestjs-promise-logic/gates';
 import { of } from 'rxjs';
 import { fail, never, reasonOf } from '../support/async.js';
 
@@ -101,4 +108,13 @@ test('undoable refuses work that is already running, and a missing undo', () => 
     /task must be a function or an Observable/,
   );
   expect(() => undoable(() => 1)).toThrow(/undo must be a function/);
+});
+
+test('options may be getters of a class', async () => {
+  class Config {
+    get count() {
+      return '1';
+    }
+  }
+  expect(await atLeast([7], new Config())).toEqual([7]);
 });

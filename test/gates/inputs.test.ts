@@ -206,3 +206,8 @@ describe('unhandled rejections', () => {
     expect(seen.map(({ type }) => type)).toEqual(['XOR_ERROR']);
   });
 });
+
+test('a task that empties the list of inputs loses none of them', async () => {
+  const list = [() => list.splice(0).length, 'kept'];
+  expect(await and(list)).toEqual([2, 'kept']);
+});

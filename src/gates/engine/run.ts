@@ -69,7 +69,8 @@ export class Run {
     const jobs = this.#scheduler?.jobs;
     if (this.settings !== NO_SETTINGS) this.#arm();
     this.#judge(-1);
-    if (watched < items.length) this.#start(items, jobs, watched);
+    // A copy, since a task may change the caller's array.
+    if (watched < items.length) this.#start(items.slice(), jobs, watched);
   }
 
   fulfil(index: number, value: unknown): void {
