@@ -1,7 +1,16 @@
 import { execFileSync } from 'node:child_process';
-import { copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, jest, test } from '@jest/globals';
 import { buildSync } from 'esbuild';
@@ -73,11 +82,15 @@ function nestProject(name, { nest, type, typescript, module }, ...packages) {
   return { ...app, tsc: () => app.node('node_modules/typescript/bin/tsc') };
 }
 
+// Packed from a copy with nothing built, since packing rebuilds what other tests may be reading.
 beforeAll(() => {
-  tarball = join(
-    root,
-    exec('.', 'npm', 'pack', '--silent', '--pack-destination', root).split('\n').at(-1),
-  );
+  const copy = join(root, 'source');
+  cpSync('.', copy, {
+    recursive: true,
+    filter: (path) => !/(^|\/)(node_modules|dist|\.git|\.cache)$/.test(path),
+  });
+  symlinkSync(resolve('node_modules'), join(copy, 'node_modules'));
+  tarball = join(copy, exec(copy, 'npm', 'pack', '--silent').split('\n').at(-1));
 });
 afterAll(() => rmSync(root, { recursive: true, force: true }));
 
