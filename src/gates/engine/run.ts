@@ -16,7 +16,7 @@ import { onAbort } from './on-abort.js';
 import { Reporter } from './reporter.js';
 import { Scheduler } from './scheduler.js';
 import { Mark, PENDING, Tally } from './tally.js';
-import { isPlainPromise, watch } from './watch.js';
+import { isPlainPromise, listenerFor, watch } from './watch.js';
 
 type Settle = (outcome: unknown) => void;
 
@@ -40,10 +40,7 @@ export class Run {
     public settings: Settings,
     readonly host: Host,
   ) {
-    this.promise = new GatePromise((resolve, reject) => {
-      this.#resolve = resolve;
-      this.#reject = reject;
-    });
+    this.promise = new GatePromise(this.#keepResolvers.bind(this));
     this.promise[HANDLE] = new Handle(this);
   }
 
@@ -116,6 +113,11 @@ export class Run {
     this.#settle('error', error);
   }
 
+  #keepResolvers(resolve: Settle, reject: Settle): void {
+    this.#resolve = resolve;
+    this.#reject = reject;
+  }
+
   /** Whether even a plain promise needs a job, to be timed or reported. */
   get #managesAll(): boolean {
     return !!this.reporter || this.settings.inputTimeout !== undefined;
@@ -124,11 +126,12 @@ export class Run {
   /** The common case, in one pass: watches the plain promises that lead the list, and counts them. */
   #watchPlain(items: unknown[], { cells, total, need, ballot }: Tally): number {
     if (this.#managesAll) return 0;
+    const listener = listenerFor(this);
     for (let index = 0; index < total; index++) {
       const input = items[index];
       if (!isPlainPromise(input)) return index;
       cells[index] = PENDING;
-      watch(this, input, index);
+      watch(input, index, listener);
     }
     if (!ballot && !this.settings.accept) this.#quiet = need - 1;
     return total;
@@ -146,9 +149,10 @@ export class Run {
   }
 
   #start(items: unknown[], jobs: (Job | undefined)[] | undefined, from: number): void {
+    const listener = listenerFor(this);
     for (let index = from, total = items.length; index < total; index++) {
       const job = jobs?.[index];
-      if (!job) watch(this, Promise.resolve(items[index]), index);
+      if (!job) watch(Promise.resolve(items[index]), index, listener);
       else if (job.isTask) this.#scheduler?.pump(index);
       else job.start(false);
     }
