@@ -1,13 +1,23 @@
-import { fork } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
 
-export function median(numbers) {
+// The cores of a virtual machine can differ twofold from moment to moment, so where `taskset` exists
+// every contender runs on the same one.
+const affinity = spawnSync('taskset', ['-cp', process.pid], { encoding: 'utf8' }).stdout;
+const core = /\d+$/.exec(affinity?.trim() ?? '')?.[0];
+const [command, ...flags] = [
+  ...(core ? ['taskset', '-c', core] : []),
+  ...[process.execPath, '--expose-gc', fileURLToPath(new URL('worker.js', import.meta.url))],
+];
+
+function median(numbers) {
   const sorted = numbers.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
 async function start(workload, contender, size) {
-  const worker = fork(new URL('worker.js', import.meta.url), [workload, contender, size], {
-    execArgv: ['--expose-gc'],
+  const worker = spawn(command, [...flags, workload, contender, size], {
+    stdio: ['inherit', 'inherit', 'inherit', 'ipc'],
   });
   const answer = () =>
     new Promise((resolve, reject) => {
