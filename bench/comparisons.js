@@ -16,10 +16,11 @@ const atEachSize = (work, job, targets) =>
   [3, 10, 1000].map((size) => calls(`${work}, ${size} inputs`, job, size, targets));
 
 async function requestsPerSecond(route) {
-  const result = await autocannon({ ...route, connections: 32, pipelining: 4, duration: 1 });
+  const load = { connections: 16, pipelining: 4, duration: 0.15, sampleInt: 10 };
+  const result = await autocannon({ ...route, ...load });
   const faults = result.errors + result.non2xx + result.mismatches;
   if (faults) throw new Error(`${faults} requests failed`);
-  return { 'requests/s': result.requests.total / result.duration };
+  return { 'requests/s': (result.requests.total * 1000) / (result.finish - result.start) };
 }
 
 /** The first contender is this package. Each of the others has its `targets`, by figure. */
@@ -51,7 +52,8 @@ export const COMPARISONS = [
     contenders: ['gate', 'written by hand'],
     targets: [{ 'requests/s': atLeast(0.97) }],
     load: requestsPerSecond,
-    rounds: 5,
+    warmups: 15,
+    rounds: 40,
   },
   {
     work: 'hedged or, simulated latency',

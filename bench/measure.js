@@ -2,11 +2,12 @@ import { spawn, spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 
 // The cores of a virtual machine can differ twofold from moment to moment, so where `taskset` exists
-// every contender runs on the same one.
+// every contender runs on the last one, and this process, which makes the HTTP load, on the first.
 const affinity = spawnSync('taskset', ['-cp', process.pid], { encoding: 'utf8' }).stdout;
-const core = /\d+$/.exec(affinity?.trim() ?? '')?.[0];
+const cores = affinity?.split(':')[1]?.match(/\d+/g);
+if (cores) spawnSync('taskset', ['-acp', cores[0], process.pid]);
 const [command, ...flags] = [
-  ...(core ? ['taskset', '-c', core] : []),
+  ...(cores ? ['taskset', '-c', cores.at(-1)] : []),
   ...[process.execPath, '--expose-gc', fileURLToPath(new URL('worker.js', import.meta.url))],
 ];
 
@@ -38,18 +39,17 @@ async function start(workload, contender, size) {
  */
 export async function measure(comparison) {
   const { workload = 'calls', contenders, size = 0, processes = 5, rounds = 12 } = comparison;
-  const { load = (figures) => figures } = comparison;
+  const { warmups = 1, load = (figures) => figures } = comparison;
   const samples = contenders.map(() => []);
   for (let batch = 0; batch < processes; batch++) {
     const workers = [];
     try {
       for (const contender of contenders) workers.push(await start(workload, contender, size));
-      // Round -1 warms up.
-      for (let round = -1; round < rounds; round++) {
+      for (let round = 0; round < warmups + rounds; round++) {
         for (let turn = 0; turn < workers.length; turn++) {
-          const index = (turn + batch + round + 1) % workers.length;
+          const index = (turn + batch + round) % workers.length;
           const figures = await load(await workers[index].round());
-          if (round >= 0) samples[index].push(figures);
+          if (round >= warmups) samples[index].push(figures);
         }
       }
     } finally {
