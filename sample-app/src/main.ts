@@ -32,8 +32,8 @@ console.log(`Checkout is running. Live page: ${url}  API docs: ${url}/docs
   curl -i ${url}/payments ${json} '{"amount":25}'
   curl -X PUT ${url}/upstreams/wallet ${json} '{"mode":"up"}'
   curl -i ${url}/payments ${json} '{"amount":25}'
-  curl ${url}/ledger
   curl -i ${url}/quotes/ACME
   curl -i ${url}/orders ${json} '{"amount":25,"sku":"book"}'
+  curl ${url}/ledger
 
 Ctrl-C stops it.`);
