@@ -1,6 +1,6 @@
 import { HttpException, HttpStatus } from '@nestjs/common';
 import { BARE_HOST } from '../decorators/host.js';
-import { checkOptions } from '../gates/arguments.js';
+import { optionsReader } from '../gates/arguments.js';
 import { builtInType } from '../gates/engine/failure.js';
 import { PromiseLogicError, type ErrorKind } from '../gates/error.js';
 import { PromiseForError } from '../results/errors.js';
@@ -107,12 +107,14 @@ export function httpBody({ status, type, message, problemDetails, exception }: R
     : { statusCode: status, error: statusText(status), message, type };
 }
 
+const readOptions = optionsReader<ReplyOptions>('toHttpException', REPLY_CHECKS);
+
 /**
  * The exception that stands for the filter's reply, for an app with a filter of its own. An
  * `HttpException` is returned as it is, and any other error becomes a bare 500.
  */
 export function toHttpException(error: unknown, options?: ReplyOptions): HttpException {
-  const given = checkOptions<ReplyOptions>(options, 'toHttpException', REPLY_CHECKS);
+  const given = readOptions(options);
   if (error instanceof HttpException) return error;
   if (!(error instanceof PromiseLogicError || error instanceof PromiseForError)) {
     return new HttpException({ statusCode: 500, message: 'Internal server error' }, 500, {

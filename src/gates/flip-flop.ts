@@ -1,4 +1,4 @@
-import { checkBoolean, checkOptions, checkSignal } from './arguments.js';
+import { checkBoolean, checkSignal, optionsReader } from './arguments.js';
 import { abortError } from './engine/failure.js';
 import { onAbort } from './engine/on-abort.js';
 
@@ -19,6 +19,8 @@ export interface FlipFlop {
   waitFor: (state: boolean, options?: WaitOptions) => Promise<boolean>;
 }
 
+const readWaitOptions = optionsReader<WaitOptions>('flipFlop', { signal: checkSignal });
+
 export function createFlipFlop(initial = false): FlipFlop {
   let current = checkBoolean(initial, 'flipFlop: initial');
   const waiters = new Set<() => void>();
@@ -34,7 +36,7 @@ export function createFlipFlop(initial = false): FlipFlop {
   const waitFor = (state: boolean, options?: WaitOptions): Promise<boolean> =>
     new Promise((resolve, reject) => {
       checkBoolean(state, 'flipFlop: state');
-      const { signal } = checkOptions<WaitOptions>(options, 'flipFlop', { signal: checkSignal });
+      const { signal } = readWaitOptions(options);
       const abort = (): void => {
         waiters.delete(wake);
         reject(abortError('flipFlop', signal!.reason));

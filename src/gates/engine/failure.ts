@@ -10,6 +10,7 @@ import { RULES, type Rule } from '../table.js';
 import { show } from '../values.js';
 import type { Tally } from './tally.js';
 
+// By gate, so that a failure runs no regular expression.
 const TYPES = Object.create(null) as Record<string, string>;
 
 /** The `type` that a gate's error has when no `errorType` replaces it. */

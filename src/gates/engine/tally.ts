@@ -47,6 +47,7 @@ export class Tally {
     const { cells, fulfilled } = this;
     if (this.keys) return this.#gather((cell) => (cell instanceof Mark ? SKIPPED : cell));
     if (fulfilled === this.total) return cells;
+    // What `#gather` would give, without its callback and its growing array.
     const values = new Array<unknown>(fulfilled);
     for (let from = 0, to = 0; to < fulfilled; from++)
       if (!(cells[from] instanceof Mark)) values[to++] = cells[from];
