@@ -106,6 +106,21 @@ describe('Observables', () => {
     expect(subscribe).not.toHaveBeenCalled();
   });
 
+  test.each(['@@observable', Symbol('observable')])(
+    'one that is not from RxJS is known by %p',
+    async (key) => {
+      const unsubscribe = jest.fn();
+      const subscribe = (observer) => (observer.next('first'), { unsubscribe });
+      Symbol.observable = typeof key === 'symbol' ? key : undefined;
+      try {
+        expect(await and([{ [key]: () => ({ subscribe }) }])).toEqual(['first']);
+      } finally {
+        delete Symbol.observable;
+      }
+      expect(unsubscribe).toHaveBeenCalledTimes(1);
+    },
+  );
+
   test('an object with only a subscribe method is a value', async () => {
     const client = { subscribe: jest.fn() };
     expect(await and([client, () => client])).toEqual([client, client]);

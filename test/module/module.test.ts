@@ -12,7 +12,17 @@ import {
   toHttpException,
   undoable,
 } from 'nestjs-promise-logic';
-import { after, deferred, fail, flush, never, reasonOf, watch } from '../support/async.js';
+import {
+  advance,
+  after,
+  deferred,
+  fail,
+  flush,
+  never,
+  reasonOf,
+  useFakeTimers,
+  watch,
+} from '../support/async.js';
 import { bootContext, moduleOf } from '../support/servers.js';
 
 const naming = { prefix: 'api_', suffix: '_call', rename: { and: 'all' } } as const;
@@ -75,6 +85,11 @@ test('defaults reach the gates that take them, and a call overrides them', async
   await expect(logic.and([never], { timeout: undefined })).rejects.toThrow('after 5 ms');
   expect(await logic.and([after(20, 1)], { timeout: Infinity })).toEqual([1]);
   expect(await logic.consensus([1, 2, 2], { count: 2 })).toBe(2);
+});
+
+test('a default inputTimeout counts a hung input as rejected', async () => {
+  const { logic } = await start({ defaults: { inputTimeout: 5 } });
+  expect(await logic.allRejected([never])).toMatchObject([{ type: 'TIMEOUT_ERROR' }]);
 });
 
 test("decorators use their own app's defaults and observers", async () => {
@@ -165,6 +180,20 @@ describe('undo', () => {
     await logic.allRejected([undoable(() => 1, never)]);
     await app.close();
     expect(warnings).toEqual([expect.stringContaining('1 undoables or undos still running')]);
+  });
+
+  describe('with no shutdownTimeout set', () => {
+    useFakeTimers();
+
+    test('close waits five seconds', async () => {
+      const { app, logic } = await start();
+      await logic.allRejected([undoable(() => 1, never)]);
+      const closing = watch(app.close());
+      await advance(4999);
+      expect(closing.status).toBe('pending');
+      await advance(1);
+      expect(closing.status).toBe('fulfilled');
+    });
   });
 
   test("a failure goes to Nest's logger", async () => {
