@@ -24,7 +24,7 @@ export default defineConfig(
       'max-lines': ['error', 300],
     },
   },
-  only(['src/gates/*.ts', 'src/results/*.ts'], '^(?!\\./)', 'This folder imports nothing.'),
-  only(['src/gates/engine/*.ts'], '^(?!\\.\\.?/[\\w-]+\\.js$)', 'The gates import nothing.'),
+  only(['src/results/*.ts'], '^(?!\\./)', 'This folder imports nothing.'),
+  only(['src/gates/**'], '^(?!\\.\\.?/\\w)', 'The gates import nothing.'),
   only(['sample-app/src/**'], '/(src|dist)/', 'Import the package by its name.'),
 );

@@ -1,6 +1,6 @@
 import { defaultsFor, type Host } from '../gates/engine/host.js';
 import { Run } from '../gates/engine/run.js';
-import type { GateName } from '../gates/gate-types.js';
+import type { GateName } from '../gates/api/gate-types.js';
 import type {
   AtLeastOptions,
   CollectOptions,
@@ -10,9 +10,9 @@ import type {
   GateOptions,
   HedgeOptions,
   MajorityOptions,
-} from '../gates/option-types.js';
-import { NO_SETTINGS, readSettings, type Settings } from '../gates/options.js';
-import { RULES } from '../gates/table.js';
+} from '../gates/types/option-types.js';
+import { NO_SETTINGS, readSettings, type Settings } from '../gates/rules/options.js';
+import { RULES } from '../gates/rules/table.js';
 import { feed } from './gated-call.js';
 import { hostOf, injectHost } from './host.js';
 import { planFor, wrapMethod, type Method } from './wrap-method.js';

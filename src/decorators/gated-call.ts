@@ -1,9 +1,9 @@
 import { handleOf } from '../gates/engine/handle.js';
 import { abandon } from '../gates/engine/inputs.js';
 import type { Run } from '../gates/engine/run.js';
-import { maxTimer } from '../gates/max-timer.js';
-import { RULES } from '../gates/table.js';
-import { isThenable } from '../gates/values.js';
+import { maxTimer } from '../gates/api/max-timer.js';
+import { RULES } from '../gates/rules/table.js';
+import { isThenable } from '../gates/support/values.js';
 import { unbridge } from './inputs.js';
 
 function begin(run: Run, result: unknown): void {

@@ -1,19 +1,15 @@
-import { Inject, Logger, Optional } from '@nestjs/common';
+import { Inject, Optional } from '@nestjs/common';
 import { DEFAULT_HOST, type Host } from '../gates/engine/host.js';
-import { describeReason } from '../gates/explain.js';
+import { logFailure, logger } from '../logging/logger.js';
 
 /** The token of the app's host, and the property under which a decorated instance gets it. */
 export const HOST = Symbol.for('nestjs-promise-logic.host');
 
-export const logger = new Logger('PromiseLogic');
-
 /** Serves decorated classes that no module has reached: static methods, and those made with `new`. */
 export const BARE_HOST: Host = {
   ...DEFAULT_HOST,
-  log(message, error) {
-    const { stack } = Object(error) as Partial<Error>;
-    logger.error(`${message}: ${describeReason(error)}`, stack);
-  },
+  log: logFailure,
+  warn: (message) => logger.warn(message),
 };
 
 /** An optional property injection gives each instance its own app's host, with no global state. */

@@ -1,5 +1,5 @@
-import type { AnyInput, Input, Inputs } from '../gates/input-types.js';
-import type { ConsensusOptions } from '../gates/option-types.js';
+import type { AnyInput, Input, Inputs } from '../gates/types/input-types.js';
+import type { ConsensusOptions } from '../gates/types/option-types.js';
 
 type Several<T> = Iterable<Input<T>> | Record<string, Input<T>>;
 

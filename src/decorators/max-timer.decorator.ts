@@ -1,7 +1,7 @@
-import { checkText, checkTime } from '../gates/arguments.js';
+import { checkText, checkTime } from '../gates/support/arguments.js';
 import { Run } from '../gates/engine/run.js';
-import type { Numeric } from '../gates/option-types.js';
-import { TIMER_RULE } from '../gates/table.js';
+import type { Numeric } from '../gates/types/option-types.js';
+import { TIMER_RULE } from '../gates/rules/table.js';
 import type { GateDecorator } from './gate.decorator.js';
 import { hostOf, injectHost } from './host.js';
 import { planFor, wrapMethod, type Method } from './wrap-method.js';

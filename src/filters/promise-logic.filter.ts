@@ -1,8 +1,8 @@
 import { Catch, Inject, Optional, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
-import { logger } from '../decorators/host.js';
-import { checkOptions } from '../gates/arguments.js';
-import { PromiseLogicError } from '../gates/error.js';
-import { oneLine } from '../gates/values.js';
+import { logger } from '../logging/logger.js';
+import { checkOptions } from '../gates/support/arguments.js';
+import { PromiseLogicError } from '../gates/errors/error.js';
+import { oneLine } from '../gates/support/values.js';
 import { PromiseForError } from '../results/errors.js';
 import { REPLY_CHECKS, REPLY_OPTIONS, type ReplyOptions } from './reply-options.js';
 import { replyFor } from './reply.js';

@@ -1,7 +1,7 @@
 import { HttpException } from '@nestjs/common';
-import { checkBoolean, checkNumber, refuse, type Check } from '../gates/arguments.js';
-import type { PromiseLogicError } from '../gates/error.js';
-import { isPlainObject } from '../gates/values.js';
+import { checkBoolean, checkNumber, refuse, type Check } from '../gates/support/arguments.js';
+import type { PromiseLogicError } from '../gates/errors/error.js';
+import { isPlainObject } from '../gates/support/values.js';
 
 export type HttpExceptionClass = new (message: string) => HttpException;
 

@@ -1,8 +1,8 @@
 import { HttpException, HttpStatus } from '@nestjs/common';
-import { BARE_HOST } from '../decorators/host.js';
-import { optionsReader } from '../gates/arguments.js';
+import { logFailure } from '../logging/logger.js';
+import { optionsReader } from '../gates/support/arguments.js';
 import { builtInType } from '../gates/engine/failure.js';
-import { PromiseLogicError, type ErrorKind } from '../gates/error.js';
+import { PromiseLogicError, type ErrorKind } from '../gates/errors/error.js';
 import { PromiseForError } from '../results/errors.js';
 import { isExceptionClass, optionsFor, REPLY_CHECKS, type ReplyOptions } from './reply-options.js';
 
@@ -49,7 +49,7 @@ function mapped(
     if (exception instanceof HttpException) return exception;
     throw new TypeError('It must return an HttpException');
   } catch (fault) {
-    BARE_HOST.log(`The mapping errors.${type} failed`, fault);
+    logFailure(`The mapping errors.${type} failed`, fault);
     return undefined;
   }
 }

@@ -1,13 +1,13 @@
-export { PromiseLogicError, type ErrorKind, type InputResult } from './error.js';
+export { PromiseLogicError, type ErrorKind, type InputResult } from './errors/error.js';
 export {
   createPromiseLogic,
   type FactoryOptions,
   type NamedGates,
   type Naming,
-} from './factory.js';
-export { createFlipFlop, type FlipFlop } from './flip-flop.js';
-export { GatePromise } from './gate-promise.js';
-export type { GateName, Gates } from './gate-types.js';
+} from './api/factory.js';
+export { createFlipFlop, type FlipFlop } from './api/flip-flop.js';
+export { GatePromise } from './engine/gate-promise.js';
+export type { GateName, Gates } from './api/gate-types.js';
 export {
   PromiseLogic,
   allFulfilled,
@@ -27,7 +27,7 @@ export {
   stream,
   xnor,
   xor,
-} from './gates.js';
+} from './api/gates.js';
 export type {
   Input,
   InputKey,
@@ -37,9 +37,15 @@ export type {
   Task,
   TaskContext,
   Undoable,
-} from './input-types.js';
-export { maxTimer } from './max-timer.js';
-export type { GateCall, GateObserver, InputEvent, UndoEvent, VerdictEvent } from './observer.js';
+} from './types/input-types.js';
+export { maxTimer } from './api/max-timer.js';
+export type {
+  GateCall,
+  GateObserver,
+  InputEvent,
+  UndoEvent,
+  VerdictEvent,
+} from './types/observer.js';
 export type {
   AtLeastOptions,
   CollectOptions,
@@ -49,5 +55,5 @@ export type {
   GateOptions,
   HedgeOptions,
   MajorityOptions,
-} from './option-types.js';
-export { undoable } from './undoable.js';
+} from './types/option-types.js';
+export { undoable } from './inputs/undoable.js';

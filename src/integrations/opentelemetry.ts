@@ -10,8 +10,8 @@ import {
   type Span,
   type TracerProvider,
 } from '@opentelemetry/api';
-import { PromiseLogicError } from '../gates/error.js';
-import type { GateCall, GateObserver } from '../gates/observer.js';
+import { PromiseLogicError } from '../gates/errors/error.js';
+import type { GateCall, GateObserver } from '../gates/types/observer.js';
 
 export interface OpenTelemetryOptions {
   /** By default the global one. */

@@ -2,11 +2,11 @@ import { applyDecorators } from '@nestjs/common';
 import { ApiResponse } from '@nestjs/swagger';
 import { isExceptionClass, REPLY_CHECKS, type ReplyOptions } from '../filters/reply-options.js';
 import { STATUS_BY_KIND, statusText } from '../filters/reply.js';
-import { checkOptions, checkText, refuse } from '../gates/arguments.js';
+import { checkOptions, checkText, refuse } from '../gates/support/arguments.js';
 import { builtInType } from '../gates/engine/failure.js';
-import type { Tally } from '../gates/engine/tally.js';
-import type { ErrorKind } from '../gates/error.js';
-import { RULES, type Rule } from '../gates/table.js';
+import type { Tally } from '../gates/rules/tally.js';
+import type { ErrorKind } from '../gates/errors/error.js';
+import { RULES, type Rule } from '../gates/rules/table.js';
 
 /** The ways in which a rule can fail, found by trying it, so that a new gate needs no entry here. */
 function kindsOf(rule: Rule): ErrorKind[] {

@@ -1,11 +1,11 @@
 import * as terminus from '@nestjs/terminus';
 import { BARE_HOST } from '../decorators/host.js';
-import { refuse } from '../gates/arguments.js';
-import { PromiseLogicError } from '../gates/error.js';
-import type { GateName, Gates } from '../gates/gate-types.js';
-import { createGates } from '../gates/gates.js';
-import type { Inputs } from '../gates/input-types.js';
-import type { GateObserver } from '../gates/observer.js';
+import { refuse } from '../gates/support/arguments.js';
+import { PromiseLogicError } from '../gates/errors/error.js';
+import type { GateName, Gates } from '../gates/api/gate-types.js';
+import { createGates } from '../gates/api/gates.js';
+import type { Inputs } from '../gates/types/input-types.js';
+import type { GateObserver } from '../gates/types/observer.js';
 
 type HealthGate = Exclude<GateName, 'not' | 'stream'>;
 

@@ -1,15 +1,18 @@
 import type { OnApplicationShutdown, OnModuleDestroy } from '@nestjs/common';
-import { BARE_HOST, logger } from '../decorators/host.js';
+import { BARE_HOST } from '../decorators/host.js';
+import { logger } from '../logging/logger.js';
+import { Outstanding } from '../gates/engine/outstanding.js';
 import { noteOrigin } from '../filters/reply-options.js';
 import type { Host } from '../gates/engine/host.js';
-import type { PromiseLogicError } from '../gates/error.js';
-import { maxTimer } from '../gates/max-timer.js';
+import type { PromiseLogicError } from '../gates/errors/error.js';
+import { maxTimer } from '../gates/api/max-timer.js';
 import type { CheckedOptions } from './options.js';
 
 /** What the gates of one module instance share, and the wait for their undos at shutdown. */
 export class AppHost implements Host, OnModuleDestroy, OnApplicationShutdown {
-  readonly outstanding = new Set<Promise<unknown>>();
+  readonly outstanding = new Outstanding();
   readonly log = BARE_HOST.log;
+  readonly warn = BARE_HOST.warn;
   readonly defaults: Host['defaults'];
   readonly observers: Host['observers'];
   /** What is left of `shutdownTimeout`, in ms. */
@@ -38,23 +41,20 @@ export class AppHost implements Host, OnModuleDestroy, OnApplicationShutdown {
   /** The last hook: requests that were still running have since left undos of their own. */
   async onApplicationShutdown(): Promise<void> {
     await this.#drain();
-    const left = this.#waitingFor().length;
+    const left = this.#left;
     if (left) logger.warn(`shutdownTimeout ran out with ${left} undoables or undos still running`);
   }
 
   // Gates called without the module belong to no app, so every app waits for those.
-  #waitingFor(): Promise<unknown>[] {
-    return [...this.outstanding, ...BARE_HOST.outstanding];
+  get #left(): number {
+    return this.outstanding.size + BARE_HOST.outstanding.size;
   }
 
   async #drain(): Promise<void> {
-    for (
-      let work = this.#waitingFor();
-      work.length && this.#patience > 0;
-      work = this.#waitingFor()
-    ) {
+    while (this.#left && this.#patience > 0) {
       const startedAt = performance.now();
-      await maxTimer(Promise.all(work), this.#patience).catch(() => (this.#patience = 0));
+      const idle = Promise.all([this.outstanding.idle(), BARE_HOST.outstanding.idle()]);
+      await maxTimer(idle, this.#patience).catch(() => (this.#patience = 0));
       this.#patience -= performance.now() - startedAt;
     }
   }

@@ -5,10 +5,10 @@ import {
   checkText,
   checkTime,
   type Check,
-} from '../gates/arguments.js';
-import { FACTORY_CHECKS, type FactoryOptions } from '../gates/factory.js';
-import type { MajorityOptions, Numeric } from '../gates/option-types.js';
-import { MAJORITY, type Settings } from '../gates/options.js';
+} from '../gates/support/arguments.js';
+import { FACTORY_CHECKS, type FactoryOptions } from '../gates/api/factory.js';
+import type { MajorityOptions, Numeric } from '../gates/types/option-types.js';
+import { MAJORITY, type Settings } from '../gates/rules/options.js';
 
 export interface PromiseLogicOptions extends FactoryOptions, ReplyOptions {
   /** Each applies to the gates that take it, unless a call sets its own. */

@@ -8,7 +8,7 @@ import {
 } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import { HOST } from '../decorators/host.js';
-import { PromiseLogicExceptionFilter } from '../filters/promise-logic.filter.js';
+import { installFilter } from '../filters/install.js';
 import { REPLY_OPTIONS, type ReplyOptions } from '../filters/reply-options.js';
 import { AppHost } from './app-host.js';
 import { checkModuleOptions, getPromiseLogicToken, type PromiseLogicOptions } from './options.js';
@@ -34,11 +34,7 @@ function hostProvider(provide: InjectionToken, name?: string): Provider {
     inject: [MODULE_OPTIONS_TOKEN, ApplicationConfig],
     useFactory(options: unknown, config: ApplicationConfig): AppHost {
       const host = new AppHost(checkModuleOptions(options), name);
-      // Not an APP_FILTER, which could not depend on async options, and would outrank the filters
-      // that the app's root module provides. Added this early, it is the last that Nest tries.
-      if (host.options.filter ?? name === undefined) {
-        config.addGlobalFilter(new PromiseLogicExceptionFilter(replyOptionsOf(host)));
-      }
+      if (host.options.filter ?? name === undefined) installFilter(config, replyOptionsOf(host));
       return host;
     },
   };

@@ -1,9 +1,9 @@
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import { BARE_HOST, HOST } from '../decorators/host.js';
-import { renameGates, type NamedGates, type Naming } from '../gates/factory.js';
-import { createFlipFlop } from '../gates/flip-flop.js';
-import { createGates, type PromiseLogic } from '../gates/gates.js';
-import { show } from '../gates/values.js';
+import { renameGates, type NamedGates, type Naming } from '../gates/api/factory.js';
+import { createFlipFlop } from '../gates/api/flip-flop.js';
+import { createGates, type PromiseLogic } from '../gates/api/gates.js';
+import { show } from '../gates/support/values.js';
 import type { AppHost } from './app-host.js';
 import { getPromiseLogicToken } from './options.js';
 

@@ -4,11 +4,11 @@ import {
   type ErrorKind,
   type InputResult,
   type PromiseLogicErrorDetails,
-} from '../error.js';
-import type { Settings } from '../options.js';
-import { RULES, type Rule } from '../table.js';
-import { show } from '../values.js';
-import type { Tally } from './tally.js';
+} from '../errors/error.js';
+import type { Settings } from '../rules/options.js';
+import { RULES, type Rule } from '../rules/table.js';
+import { show } from '../support/values.js';
+import type { Tally } from '../rules/tally.js';
 
 // By gate, so that a failure runs no regular expression.
 const TYPES = Object.create(null) as Record<string, string>;

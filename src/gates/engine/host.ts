@@ -1,21 +1,23 @@
-import type { PromiseLogicError } from '../error.js';
-import type { GateObserver } from '../observer.js';
-import { NO_SETTINGS, type Settings } from '../options.js';
-import type { Rule } from '../table.js';
+import type { PromiseLogicError } from '../errors/error.js';
+import type { GateObserver } from '../types/observer.js';
+import { NO_SETTINGS, type Settings } from '../rules/options.js';
+import type { Rule } from '../rules/table.js';
+import { Outstanding } from './outstanding.js';
 
 /** What the gates of one app, service or factory share. */
 export interface Host {
   defaults?: Settings | undefined;
   observers?: readonly GateObserver[] | undefined;
-  /** The undoables and undos that are running, for a shutdown to wait on. None of them rejects. */
-  outstanding: Set<Promise<unknown>>;
+  outstanding: Outstanding;
   log(message: string, error: unknown): void;
+  warn(message: string): void;
   onFailure?(error: PromiseLogicError): void;
 }
 
 export const DEFAULT_HOST: Host = {
-  outstanding: new Set(),
+  outstanding: new Outstanding(),
   log: (message, error) => console.error('%s', message, error),
+  warn: (message) => console.warn('%s', message),
 };
 
 /** Those of the host's defaults that the gate takes. */

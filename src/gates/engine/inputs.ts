@@ -1,8 +1,8 @@
-import { refuse } from '../arguments.js';
-import { isUndoable } from '../undoable.js';
-import { isFunction, isPlainObject, isThenable, noop } from '../values.js';
+import { refuse } from '../support/arguments.js';
+import { isUndoable } from '../inputs/undoable.js';
+import { isFunction, isPlainObject, isThenable, noop } from '../support/values.js';
 import { handleOf } from './handle.js';
-import { interopOf } from './observable.js';
+import { interopOf } from '../inputs/observable.js';
 
 export const MAX_INPUTS = 1_000_000;
 

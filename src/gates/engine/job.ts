@@ -1,12 +1,12 @@
-import type { InputKey, TaskContext, Undoable } from '../input-types.js';
-import type { InputEvent } from '../observer.js';
-import type { Settings } from '../options.js';
-import { isUndoable } from '../undoable.js';
-import { isFunction } from '../values.js';
+import type { InputKey, TaskContext, Undoable } from '../types/input-types.js';
+import type { InputEvent } from '../types/observer.js';
+import type { Settings } from '../rules/options.js';
+import { isUndoable } from '../inputs/undoable.js';
+import { isFunction } from '../support/values.js';
 import { timeoutError } from './failure.js';
 import { handleOf, type Handle } from './handle.js';
 import { guard, track } from './host.js';
-import { firstValue, interopOf } from './observable.js';
+import { firstValue, interopOf } from '../inputs/observable.js';
 import type { Scheduler } from './scheduler.js';
 import { prepareUndo } from './undo.js';
 

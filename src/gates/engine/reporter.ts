@@ -1,4 +1,4 @@
-import type { GateCall, GateObserver } from '../observer.js';
+import type { GateCall, GateObserver } from '../types/observer.js';
 import { guard, type Host } from './host.js';
 import type { Run } from './run.js';
 

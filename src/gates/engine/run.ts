@@ -1,21 +1,22 @@
-import { refuse } from '../arguments.js';
-import type { PromiseLogicError } from '../error.js';
-import { GatePromise } from '../gate-promise.js';
-import type { StreamEntry } from '../input-types.js';
-import type { VerdictEvent } from '../observer.js';
-import { NO_SETTINGS, readSettings, type Settings } from '../options.js';
-import { RULES, type Rule } from '../table.js';
-import { isThenable, show } from '../values.js';
-import { Ballot } from './ballot.js';
+import { refuse } from '../support/arguments.js';
+import type { PromiseLogicError } from '../errors/error.js';
+import { GatePromise } from './gate-promise.js';
+import type { StreamEntry } from '../types/input-types.js';
+import type { VerdictEvent } from '../types/observer.js';
+import { NO_SETTINGS, readSettings, type Settings } from '../rules/options.js';
+import { RULES, type Rule } from '../rules/table.js';
+import { isThenable, show } from '../support/values.js';
+import { Ballot } from '../rules/ballot.js';
 import { abortError, ruleError, timeoutError } from './failure.js';
 import { Handle, HANDLE, handleOf } from './handle.js';
 import type { Host } from './host.js';
 import { abandon, isTask, MAX_INPUTS, readInputs } from './inputs.js';
 import type { Job } from './job.js';
-import { onAbort } from './on-abort.js';
+import { onAbort } from '../support/on-abort.js';
+import { isUndoable } from '../inputs/undoable.js';
 import { Reporter } from './reporter.js';
 import { Scheduler } from './scheduler.js';
-import { Mark, PENDING, Tally } from './tally.js';
+import { Mark, PENDING, Tally } from '../rules/tally.js';
 import { isPlainPromise, listenerFor, watch } from './watch.js';
 
 type Settle = (outcome: unknown) => void;
@@ -64,6 +65,9 @@ export class Run {
       return abandon([...items, options]);
     }
     const jobs = this.#scheduler?.jobs;
+    if (jobs && items.some((item) => isUndoable(item) || handleOf(item))) {
+      this.host.outstanding.add(this);
+    }
     if (this.settings !== NO_SETTINGS) this.#arm();
     this.#judge(-1);
     // A copy, since a task may change the caller's array.
@@ -243,6 +247,7 @@ export class Run {
     this.#scheduler = this.#cleanups = this.onArrival = undefined;
     this.settings = NO_SETTINGS;
     if (scheduler) handle.keep(scheduler.close(passed ? tally : undefined));
+    this.host.outstanding.delete(this);
     reporter?.emit('onVerdict', {
       outcome,
       duration: performance.now() - reporter.startedAt,

@@ -1,9 +1,9 @@
-import { NO_SETTINGS, type Settings } from '../options.js';
+import { NO_SETTINGS, type Settings } from '../rules/options.js';
 import type { Host } from './host.js';
 import { Job } from './job.js';
 import type { Reporter } from './reporter.js';
 import type { Run } from './run.js';
-import { PENDING, SKIPPED, type Tally } from './tally.js';
+import { PENDING, SKIPPED, type Tally } from '../rules/tally.js';
 
 // A task that builds a gate starts that gate's tasks on the same stack. Past this depth they start
 // from a microtask instead.

@@ -1,8 +1,8 @@
-import type { Settings } from '../options.js';
-import { show } from '../values.js';
+import type { Settings } from '../rules/options.js';
+import { show } from '../support/values.js';
 import { guard, track } from './host.js';
 import type { Job } from './job.js';
-import { completion } from './observable.js';
+import { completion } from '../inputs/observable.js';
 
 /**
  * Readies the undo of a fulfilled job, and returns its trigger. The undo is chained on a promise

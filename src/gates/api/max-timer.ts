@@ -1,12 +1,12 @@
-import { checkText, checkTime } from './arguments.js';
-import { handleOf } from './engine/handle.js';
-import { DEFAULT_HOST } from './engine/host.js';
-import { Run } from './engine/run.js';
-import type { GatePromise } from './gate-promise.js';
-import type { AnyInput, InputValue } from './input-types.js';
-import type { Numeric } from './option-types.js';
-import { NO_SETTINGS } from './options.js';
-import { TIMER_RULE } from './table.js';
+import { checkText, checkTime } from '../support/arguments.js';
+import { handleOf } from '../engine/handle.js';
+import { DEFAULT_HOST } from '../engine/host.js';
+import { Run } from '../engine/run.js';
+import type { GatePromise } from '../engine/gate-promise.js';
+import type { AnyInput, InputValue } from '../types/input-types.js';
+import type { Numeric } from '../types/option-types.js';
+import { NO_SETTINGS } from '../rules/options.js';
+import { TIMER_RULE } from '../rules/table.js';
 
 /**
  * Rejects with `TIMEOUT_ERROR` unless `input` settles within `ms`, and then cancels it if it is a

@@ -1,6 +1,6 @@
-import { HANDLE, type Handle } from './engine/handle.js';
-import { maxTimer } from './max-timer.js';
-import type { Numeric } from './option-types.js';
+import { HANDLE, type Handle } from './handle.js';
+import { maxTimer } from '../api/max-timer.js';
+import type { Numeric } from '../types/option-types.js';
 
 // The native `catch` and `finally` call `then`, so only their types need stating.
 export interface GatePromise<T> {

@@ -1,5 +1,5 @@
-import type { InputResult } from '../error.js';
-import type { InputKey } from '../input-types.js';
+import type { InputResult } from '../errors/error.js';
+import type { InputKey } from '../types/input-types.js';
 import type { Ballot } from './ballot.js';
 
 /** Marks a cell that holds no value. Values lie in the cells bare, so `and` can return the array. */

@@ -7,8 +7,8 @@ import {
   checkTime,
   refuse,
   type Check,
-} from './arguments.js';
-import type { ConsensusOptions } from './option-types.js';
+} from '../support/arguments.js';
+import type { ConsensusOptions } from '../types/option-types.js';
 import type { Rule } from './table.js';
 
 type NumericOption = 'timeout' | 'inputTimeout' | 'concurrency' | 'hedge' | 'max' | 'count';

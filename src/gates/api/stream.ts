@@ -1,7 +1,7 @@
-import type { Job } from './engine/job.js';
-import type { Run } from './engine/run.js';
-import type { StreamEntry } from './input-types.js';
-import { noop } from './values.js';
+import type { Job } from '../engine/job.js';
+import type { Run } from '../engine/run.js';
+import type { StreamEntry } from '../types/input-types.js';
+import { noop } from '../support/values.js';
 
 type Entry = StreamEntry<unknown>;
 

@@ -1,6 +1,6 @@
 import { PromiseLogicError, type ErrorKind, type InputResult } from './error.js';
-import type { InputKey } from './input-types.js';
-import { oneLine, show } from './values.js';
+import type { InputKey } from '../types/input-types.js';
+import { oneLine, show } from '../support/values.js';
 
 export interface ErrorSummary {
   name: string;

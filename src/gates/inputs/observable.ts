@@ -1,4 +1,4 @@
-import { isFunction } from '../values.js';
+import { isFunction } from '../support/values.js';
 
 interface Subscribable {
   subscribe(observer: {

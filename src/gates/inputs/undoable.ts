@@ -1,7 +1,7 @@
-import { checkFunction, refuse } from './arguments.js';
-import { interopOf } from './engine/observable.js';
-import type { InputValue, ObservableLike, TaskContext, Undoable } from './input-types.js';
-import { isFunction } from './values.js';
+import { checkFunction, refuse } from '../support/arguments.js';
+import { interopOf } from './observable.js';
+import type { InputValue, ObservableLike, TaskContext, Undoable } from '../types/input-types.js';
+import { isFunction } from '../support/values.js';
 
 export const isUndoable = (input: unknown): input is Undoable<unknown> =>
   (input as Undoable<unknown> | undefined)?.[Symbol.toStringTag] === 'Undoable';

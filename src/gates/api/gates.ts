@@ -1,9 +1,9 @@
-import { DEFAULT_HOST, defaultsFor, type Host } from './engine/host.js';
-import { Run } from './engine/run.js';
+import { DEFAULT_HOST, defaultsFor, type Host } from '../engine/host.js';
+import { Run } from '../engine/run.js';
 import { createFlipFlop } from './flip-flop.js';
 import type { Gates } from './gate-types.js';
 import { streamOf } from './stream.js';
-import { RULES, type Rule } from './table.js';
+import { RULES, type Rule } from '../rules/table.js';
 
 function createGate(rule: Rule, host: Host): (inputs: unknown, options?: unknown) => unknown {
   const defaults = defaultsFor(rule, host);

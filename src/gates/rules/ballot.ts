@@ -1,4 +1,4 @@
-import { isPlainObject, tagOf } from '../values.js';
+import { isPlainObject, tagOf } from '../support/values.js';
 
 // Deeper than real data goes, and well short of a stack overflow on a cycle.
 const MAX_DEPTH = 500;

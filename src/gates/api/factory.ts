@@ -1,9 +1,9 @@
-import { check, checkOptions, checkText, refuse, type Check } from './arguments.js';
-import { DEFAULT_HOST } from './engine/host.js';
+import { check, checkOptions, checkText, refuse, type Check } from '../support/arguments.js';
+import { DEFAULT_HOST } from '../engine/host.js';
 import type { GateName, Gates } from './gate-types.js';
 import { createGates } from './gates.js';
-import type { GateObserver } from './observer.js';
-import { RULES } from './table.js';
+import type { GateObserver } from '../types/observer.js';
+import { RULES } from '../rules/table.js';
 
 /** A gate's custom name is `prefix + (rename[gate] ?? gate) + suffix`. */
 export interface Naming {

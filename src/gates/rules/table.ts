@@ -1,7 +1,7 @@
-import { optionsReader, refuse, type Check } from './arguments.js';
-import type { Tally } from './engine/tally.js';
-import type { ErrorKind } from './error.js';
-import type { GateName } from './gate-types.js';
+import { optionsReader, refuse, type Check } from '../support/arguments.js';
+import type { Tally } from './tally.js';
+import type { ErrorKind } from '../errors/error.js';
+import type { GateName } from '../api/gate-types.js';
 import {
   COLLECT,
   COMMON,

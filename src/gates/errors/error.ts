@@ -1,5 +1,5 @@
 import { drawTree, summarize, type ErrorSummary } from './explain.js';
-import type { InputKey } from './input-types.js';
+import type { InputKey } from '../types/input-types.js';
 
 export type ErrorKind = 'too-few' | 'too-many' | 'split' | 'timeout' | 'aborted';
 

@@ -1,6 +1,6 @@
-import { checkBoolean, checkSignal, optionsReader } from './arguments.js';
-import { abortError } from './engine/failure.js';
-import { onAbort } from './engine/on-abort.js';
+import { checkBoolean, checkSignal, optionsReader } from '../support/arguments.js';
+import { abortError } from '../engine/failure.js';
+import { onAbort } from '../support/on-abort.js';
 
 export interface WaitOptions {
   /** Ends the wait with `ABORT_ERROR`. */

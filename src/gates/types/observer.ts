@@ -1,6 +1,6 @@
-import type { ErrorKind } from './error.js';
+import type { ErrorKind } from '../errors/error.js';
 import type { InputKey } from './input-types.js';
-import type { GateName } from './gate-types.js';
+import type { GateName } from '../api/gate-types.js';
 
 /** One call of a gate. Every event of that call gets the same object, so it can key a `WeakMap`. */
 export interface GateCall {

@@ -1,4 +1,4 @@
-import type { GatePromise } from './gate-promise.js';
+import type { GatePromise } from '../engine/gate-promise.js';
 import type {
   AllValues,
   AnyInput,
@@ -11,7 +11,7 @@ import type {
   Settled,
   SomeValues,
   StreamEntry,
-} from './input-types.js';
+} from '../types/input-types.js';
 import type {
   AtLeastOptions,
   CollectOptions,
@@ -21,7 +21,7 @@ import type {
   GateOptions,
   HedgeOptions,
   MajorityOptions,
-} from './option-types.js';
+} from '../types/option-types.js';
 
 /** The gates under their standard names. */
 export interface Gates {
