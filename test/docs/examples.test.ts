@@ -2,19 +2,8 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync
 import { basename, dirname, join, resolve } from 'node:path';
 import { formatWithOptions } from 'node:util';
 import { expect, jest, test } from '@jest/globals';
-import { Controller, Get, UseFilters } from '@nestjs/common';
-import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
-import { TerminusModule } from '@nestjs/terminus';
-import { trace } from '@opentelemetry/api';
-import {
-  BasicTracerProvider,
-  InMemorySpanExporter,
-  SimpleSpanProcessor,
-} from '@opentelemetry/sdk-trace-base';
-import { PromiseLogicModule, PromiseLogicService, Xor } from 'nestjs-promise-logic';
-import { eventually, fail, probe } from '../support/async.js';
 import { compile } from '../support/compile.js';
-import { boot, bootContext, closeLater, serve } from '../support/servers.js';
+import { closeLater } from '../support/servers.js';
 
 const FOLDER = '.cache/examples';
 const pages = ['README.md', ...readdirSync('docs').map((file) => `docs/${file}`)]
@@ -23,6 +12,7 @@ const pages = ['README.md', ...readdirSync('docs').map((file) => `docs/${file}`)
 
 const blocks = pages.flatMap(({ path, text }) =>
   [...text.matchAll(/^```(\w*)\n(.*?)^```/gms)].map(([, language, code], index) => ({
+    page: basename(path, '.md'),
     name: `${basename(path, '.md')}-${index + 1}`,
     language,
     code,
@@ -39,77 +29,16 @@ const complaints = compile(
 );
 const load = ({ name }) => import(resolve(`${FOLDER}/out/${name}.mjs`));
 
-/** What shows that an example works, by the first class that it exports. */
-const DRIVERS = {
-  async PricingService({ PricingService }) {
-    const up = await serve((request, response) => response.end(JSON.stringify(request.url)));
-    const down = await serve((_, response) => response.writeHead(503).end());
-    const feed = (url) => ({
-      async quote(symbol) {
-        return (await fetch(`${url}/${symbol}`)).json();
-      },
-    });
-    const quotes = (...urls) => new PricingService(urls.map(feed)).quotes('ACME');
-    expect(await quotes(up, down)).toEqual(['/ACME']);
-    await expect(quotes(up, down, down)).rejects.toHaveProperty('type', 'MAJORITY_ERROR');
-  },
-
-  async PaymentFilter({ PaymentFilter }) {
-    @Controller()
-    class Route {
-      @Get()
-      @UseFilters(PaymentFilter)
-      @Xor()
-      pay() {
-        return [1, 2];
-      }
-    }
-    const { request } = await boot({ controllers: [Route] });
-    expect(await request('/')).toMatchObject({ status: 409, body: { chargedTwice: true } });
-  },
-
-  async RatesController({ RatesController }) {
-    const mirror = probe();
-    const { request } = await boot({
-      imports: [PromiseLogicModule.forRoot()],
-      controllers: [RatesController],
-      providers: [{ provide: 'MIRRORS', useValue: [mirror] }],
-    });
-    const client = new AbortController();
-    request('/rates', { signal: client.signal }).catch(() => {});
-    await eventually(() => mirror.signal?.aborted, false);
-    client.abort();
-    await eventually(() => mirror.signal.aborted, true);
-  },
-
-  async TracedModule({ TracedModule }) {
-    const exporter = new InMemorySpanExporter();
-    const spanProcessors = [new SimpleSpanProcessor(exporter)];
-    trace.setGlobalTracerProvider(new BasicTracerProvider({ spanProcessors }));
-    closeLater(() => trace.disable());
-    const { app } = await bootContext({ imports: [TracedModule] });
-    await app.get(PromiseLogicService).and([1]);
-    await eventually(() => exporter.getFinishedSpans().map(({ name }) => name), ['and']);
-  },
-
-  async HealthController({ HealthController }) {
-    const { request } = await boot({
-      imports: [TerminusModule],
-      controllers: [HealthController],
-      providers: [{ provide: 'PINGS', useValue: { a: () => 1, b: () => fail(), c: () => 1 } }],
-    });
-    expect((await request('/health')).body.info).toEqual({
-      replicas: { status: 'up', inputs: { a: 'up', b: 'down', c: 'up' } },
-    });
-  },
-
-  async PaymentsController({ PaymentsController }) {
-    const { app, request } = await boot({ controllers: [PaymentsController] });
-    const { paths } = SwaggerModule.createDocument(app, new DocumentBuilder().build());
-    expect(Object.keys(paths['/payments'].post.responses)).toEqual(['409', '422', '502']);
-    expect((await request('/payments', { method: 'POST' })).text).toBe('card');
-  },
-};
+/**
+ * An example that exports a class is shown to work by its driver: the function of the same name as
+ * its first class, in `drivers/<page>.ts`. The driver is given all that the example exports.
+ */
+async function drive(example, exported) {
+  const file = `test/docs/drivers/${example.page}.ts`;
+  const driver = existsSync(file) && (await import(resolve(file)))[exported];
+  if (!driver) throw new Error(`${file} must export a function named ${exported}`);
+  await driver(await load(example));
+}
 
 test('every example compiles under strict', () => {
   expect(complaints).toBe('');
@@ -122,7 +51,7 @@ for (const example of examples) {
     // This one is a test, and loading it adds it to the suite.
     await load(example);
   } else if (exported) {
-    test(`${name} works as ${exported}`, async () => DRIVERS[exported](await load(example)));
+    test(`${name} works as ${exported}`, () => drive(example, exported));
   } else {
     test(`${name} prints what it says`, async () => {
       const log = jest.spyOn(console, 'log').mockImplementation(() => {});
