@@ -1,10 +1,11 @@
 import * as terminus from '@nestjs/terminus';
 import { BARE_HOST } from '../decorators/host.js';
 import { refuse } from '../gates/support/arguments.js';
+import { isFunction, isPlainObject } from '../gates/support/values.js';
 import { PromiseLogicError } from '../gates/errors/error.js';
 import type { GateName, Gates } from '../gates/api/gate-types.js';
 import { createGates } from '../gates/api/gates.js';
-import type { Inputs } from '../gates/types/input-types.js';
+import type { InputKey, Inputs } from '../gates/types/input-types.js';
 import type { GateObserver } from '../gates/types/observer.js';
 
 type HealthGate = Exclude<GateName, 'not' | 'stream'>;
@@ -16,9 +17,42 @@ type OptionsOf<Gate extends HealthGate> = Gates[Gate] extends (
   ? Rest
   : never;
 
+const MAX_NESTING = 8;
+
+const statusOf = (value: unknown): unknown => (value as { status?: unknown } | undefined)?.status;
+
+/** The statuses in an indicator's result, or in the several results that a nested gate gives. */
+function statusesIn(value: unknown, depth = 0): unknown[] {
+  if (depth > MAX_NESTING) return [];
+  const deeper = (part: unknown): unknown[] => statusesIn(part, depth + 1);
+  if (Array.isArray(value) || value instanceof Map) return [...value.values()].flatMap(deeper);
+  // Whatever stands beside a status is detail, and no further result.
+  if (!isPlainObject(value) || typeof value.status === 'string') return [];
+  return Object.values(value).flatMap((part) => {
+    const status = statusOf(part);
+    return typeof status === 'string' ? [status] : deeper(part);
+  });
+}
+
+/** From Terminus 11 on, an indicator that is down does not reject: its result says so. */
+function readingResults(options: unknown, degraded: Set<string>): unknown {
+  const given = options ?? {};
+  // The gate refuses bad options itself, and must get them as they are.
+  if (!isPlainObject(given) || (given.accept !== undefined && !isFunction(given.accept))) {
+    return options;
+  }
+  const accept = (value: unknown, key: InputKey): unknown => {
+    const statuses = [statusOf(value), ...statusesIn(value)];
+    if (statuses.includes('degraded')) degraded.add(String(key));
+    return !statuses.includes('down') && (!isFunction(given.accept) || given.accept(value, key));
+  };
+  return { ...given, accept };
+}
+
 /**
- * A Terminus indicator that is up while a gate passes. It reports each input as `up`, `down`, or
- * `unknown` if the verdict came before its answer. `inputTimeout` defaults to 1000 ms.
+ * A Terminus indicator that is up while a gate passes. An input fails if it rejects, or gives an
+ * indicator's result that is down. Each is reported as `up`, `degraded`, `down`, or `unknown` if
+ * the verdict came before its answer. `inputTimeout` defaults to 1000 ms.
  *
  * @example
  * health.check([() => gateHealth('replicas', 'atLeast', { a: pingA, b: pingB, c: pingC }, { count: 2 })]);
@@ -30,14 +64,15 @@ export async function gateHealth<Gate extends HealthGate>(
   ...[options]: OptionsOf<Gate>
 ): Promise<terminus.HealthIndicatorResult> {
   const states = new Map<string, string>();
+  const degraded = new Set<string>();
   let started = false;
   const observer: GateObserver = {
     onStart: () => (started = true),
-    onInput: (_, { key, status }) =>
-      states.set(
-        `${key}`,
-        status === 'fulfilled' ? 'up' : status === 'rejected' ? 'down' : 'unknown',
-      ),
+    onInput(_, { key, status }) {
+      const name = String(key);
+      if (status === 'fulfilled') states.set(name, degraded.has(name) ? 'degraded' : 'up');
+      else states.set(name, status === 'rejected' ? 'down' : 'unknown');
+    },
   };
   const gates = createGates({
     ...BARE_HOST,
@@ -49,8 +84,10 @@ export async function gateHealth<Gate extends HealthGate>(
   }
 
   try {
-    await (gates[gate] as (inputs: unknown, options: unknown) => Promise<unknown>)(inputs, options);
-    return { [key]: { status: 'up', inputs: Object.fromEntries(states) } };
+    const run = gates[gate] as (inputs: unknown, options: unknown) => Promise<unknown>;
+    await run(inputs, readingResults(options, degraded));
+    const status = [...states.values()].includes('degraded') ? 'degraded' : 'up';
+    return { [key]: { status, inputs: Object.fromEntries(states) } };
   } catch (error) {
     // A gate that never started refused its arguments: a mistake to show, and no outage.
     if (!started) throw error;

@@ -1,6 +1,13 @@
-import { expect, test } from '@jest/globals';
+import { describe, expect, test } from '@jest/globals';
 import { Controller, Get } from '@nestjs/common';
-import { HealthCheck, HealthCheckService, TerminusModule } from '@nestjs/terminus';
+import {
+  HealthCheck,
+  HealthCheckService,
+  HealthIndicatorService,
+  MemoryHealthIndicator,
+  TerminusModule,
+} from '@nestjs/terminus';
+import { and } from 'nestjs-promise-logic';
 import { gateHealth } from 'nestjs-promise-logic/terminus';
 import { fail, never } from '../support/async.js';
 import { boot } from '../support/servers.js';
@@ -44,4 +51,89 @@ test('down once two have failed, with no reason in the reply', async () => {
 test('a bad argument is an error, and no outage', async () => {
   await expect(gateHealth('db', 'atLeast', [up])).rejects.toThrow(/count must be/);
   await expect(gateHealth('db', 'most', [up])).rejects.toThrow(/gate must be the name of a gate/);
+});
+
+describe("with Terminus's own indicators", () => {
+  async function reply(indicator) {
+    @Controller()
+    class Health {
+      constructor(
+        private health: HealthCheckService,
+        private memory: MemoryHealthIndicator,
+        private service: HealthIndicatorService,
+      ) {}
+
+      @Get()
+      get() {
+        const full = () => this.memory.checkHeap('heap', 1);
+        const fine = () => this.memory.checkHeap('heap', 2 ** 40);
+        const slow = () => this.service.check('db').degraded();
+        return this.health.check([() => indicator({ full, fine, slow })]);
+      }
+    }
+    const { request } = await boot({ imports: [TerminusModule], controllers: [Health] });
+    const { status, body } = await request('/');
+    return [status, body.details.r.status, body.details.r.inputs];
+  }
+
+  test.each([
+    ['a task', ({ full }) => full],
+    ['an attempt', ({ full }) => full()],
+    ['a nested gate over a list', ({ full, fine }) => and([fine, full])],
+    ['a nested gate over names', ({ full, fine }) => and({ fine, status: full })],
+    ['a nested gateHealth', ({ full }) => gateHealth('inner', 'or', [full])],
+    ['a bare status', () => ({ status: 'down' })],
+  ])('one that is down fails its input, as %s', async (_, input) => {
+    expect(await reply((all) => gateHealth('r', 'and', { heap: input(all) }))).toEqual([
+      503,
+      'down',
+      { heap: 'down' },
+    ]);
+  });
+
+  test.each([
+    ['or', {}, 200],
+    ['xor', {}, 200],
+    ['nand', {}, 200],
+    ['allFulfilled', {}, 200],
+    ['allRejected', {}, 200],
+    ['allSettled', {}, 200],
+    ['exactly', { count: 1 }, 200],
+    ['atMost', { count: 1 }, 200],
+    ['atLeast', { count: 2 }, 503],
+    ['majority', {}, 503],
+    ['consensus', {}, 503],
+    ['race', {}, 503],
+    ['nor', {}, 503],
+    ['xnor', {}, 503],
+  ])('%s %j counts one down and one up', async (gate, options, expected) => {
+    const [status, , inputs] = await reply(({ full, fine }) =>
+      gateHealth('r', gate, { full, fine }, { concurrency: 1, ...options }),
+    );
+    expect([status, inputs.full]).toEqual([expected, 'down']);
+  });
+
+  test('a degraded one passes, and shows', async () => {
+    expect(await reply(({ slow, fine }) => gateHealth('r', 'and', { slow, fine }))).toEqual([
+      200,
+      'degraded',
+      { slow: 'degraded', fine: 'up' },
+    ]);
+  });
+
+  test("the caller's accept applies as well", async () => {
+    const accept = (_, key) => key !== 'refused';
+    expect(
+      await reply(({ full, fine }) =>
+        gateHealth('r', 'or', { full, refused: fine, fine }, { accept, concurrency: 1 }),
+      ),
+    ).toEqual([200, 'up', { full: 'down', refused: 'down', fine: 'up' }]);
+    await expect(gateHealth('r', 'or', [up], { accept: 1 })).rejects.toThrow(/accept must be/);
+  });
+
+  test('rows, and the details of a result that is up, are not read as results', async () => {
+    const rows = [{ status: 'down' }];
+    const detailed = { db: { status: 'up', standby: { status: 'down' } } };
+    expect(await gateHealth('r', 'and', [rows, detailed])).toHaveProperty('r.status', 'up');
+  });
 });
