@@ -5,6 +5,9 @@ import { logFailure, logger } from '../logging/logger.js';
 /** The token of the app's host, and the property under which a decorated instance gets it. */
 export const HOST = Symbol.for('nestjs-promise-logic.host');
 
+/** The key of a property that is `true` on the hosts that the module makes, in either build. */
+export const GENUINE = Symbol.for('nestjs-promise-logic.genuine-host');
+
 /** Serves decorated classes that no module has reached: static methods, and those made with `new`. */
 export const BARE_HOST: Host = {
   ...DEFAULT_HOST,
@@ -12,9 +15,20 @@ export const BARE_HOST: Host = {
   warn: (message) => logger.warn(message),
 };
 
+/** A testing module's `useMocker` answers for every token that nobody provides, ours included. */
+export const unlessMocked = <H extends Host>(injected: H | undefined): H | undefined =>
+  (injected as { [GENUINE]?: unknown } | undefined)?.[GENUINE] === true ? injected : undefined;
+
+// Nest assigns the property, which would make it enumerable: seen by `toEqual`, spreads and logs.
+function keepHidden(this: object, injected: Host): void {
+  const value = unlessMocked(injected);
+  Reflect.defineProperty(this, HOST, { value, writable: true, configurable: true });
+}
+
 /** An optional property injection gives each instance its own app's host, with no global state. */
 export function injectHost(target: object): void {
-  if (typeof target === 'function') return;
+  if (typeof target === 'function' || Object.hasOwn(target, HOST)) return;
+  Object.defineProperty(target, HOST, { set: keepHidden, configurable: true });
   Inject(HOST)(target, HOST);
   Optional()(target, HOST);
 }

@@ -1,5 +1,5 @@
 import type { OnApplicationShutdown, OnModuleDestroy } from '@nestjs/common';
-import { BARE_HOST } from '../decorators/host.js';
+import { BARE_HOST, GENUINE } from '../decorators/host.js';
 import { logger } from '../logging/logger.js';
 import { Outstanding } from '../gates/engine/outstanding.js';
 import { noteOrigin } from '../filters/reply-options.js';
@@ -10,6 +10,7 @@ import type { CheckedOptions } from './options.js';
 
 /** What the gates of one module instance share, and the wait for their undos at shutdown. */
 export class AppHost implements Host, OnModuleDestroy, OnApplicationShutdown {
+  readonly [GENUINE] = true;
   readonly outstanding = new Outstanding();
   readonly log = BARE_HOST.log;
   readonly warn = BARE_HOST.warn;

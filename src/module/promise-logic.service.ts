@@ -1,5 +1,5 @@
 import { Inject, Injectable, Optional } from '@nestjs/common';
-import { BARE_HOST, HOST } from '../decorators/host.js';
+import { BARE_HOST, HOST, unlessMocked } from '../decorators/host.js';
 import { renameGates, type NamedGates, type Naming } from '../gates/api/factory.js';
 import { createFlipFlop } from '../gates/api/flip-flop.js';
 import { createGates, type PromiseLogic } from '../gates/api/gates.js';
@@ -18,7 +18,8 @@ const LIFECYCLE_HOOKS = [
 
 @Injectable()
 export class Service {
-  constructor(@Optional() @Inject(HOST) host?: AppHost) {
+  constructor(@Optional() @Inject(HOST) injected?: AppHost) {
+    const host = unlessMocked(injected);
     const gates = createGates(host ?? BARE_HOST);
     const members: Record<string, unknown> = { ...gates, createFlipFlop };
     const custom = renameGates(gates, host?.options ?? {});
