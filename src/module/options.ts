@@ -15,7 +15,7 @@ export interface PromiseLogicOptions extends FactoryOptions, ReplyOptions {
   defaults?: Pick<MajorityOptions, 'timeout' | 'inputTimeout' | 'max'> | undefined;
   /** Whether to install the exception filter. By default `forRoot` does, and `register` does not. */
   filter?: boolean | undefined;
-  /** How long `app.close()` waits for undoables and undos, in ms (default 5000). */
+  /** The limit on each wait of `app.close()` for undoables and undos, in ms (default 5000). */
   shutdownTimeout?: Numeric | undefined;
 }
 

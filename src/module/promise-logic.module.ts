@@ -13,6 +13,8 @@ import { REPLY_OPTIONS, type ReplyOptions } from '../filters/reply-options.js';
 import { AppHost } from './app-host.js';
 import { checkModuleOptions, getPromiseLogicToken, type PromiseLogicOptions } from './options.js';
 import { Service } from './promise-logic.service.js';
+import { Drain } from './shutdown/drain.js';
+import { PromiseLogicShutdownModule } from './shutdown/shutdown.module.js';
 
 /** `useFactory`, or `useClass` or `useExisting` with a `create()` method. */
 export type PromiseLogicAsyncOptions = ConfigurableModuleAsyncOptions<
@@ -31,9 +33,10 @@ const replyOptionsOf = ({ options: { errors, problemDetails } }: AppHost): Reply
 function hostProvider(provide: InjectionToken, name?: string): Provider {
   return {
     provide,
-    inject: [MODULE_OPTIONS_TOKEN, ApplicationConfig],
-    useFactory(options: unknown, config: ApplicationConfig): AppHost {
+    inject: [MODULE_OPTIONS_TOKEN, ApplicationConfig, Drain],
+    useFactory(options: unknown, config: ApplicationConfig, drain: Drain): AppHost {
       const host = new AppHost(checkModuleOptions(options), name);
+      drain.include(host.outstanding, host.options.shutdownTimeout);
       if (host.options.filter ?? name === undefined) installFilter(config, replyOptionsOf(host));
       return host;
     },
@@ -69,7 +72,7 @@ function named(name: string, base: DynamicModule): DynamicModule {
   };
 }
 
-@Module({})
+@Module({ imports: [PromiseLogicShutdownModule] })
 export class PromiseLogicModule {
   /** Provides `PromiseLogicService` to the whole app, and installs the exception filter. */
   static forRoot(options: PromiseLogicOptions = {}): DynamicModule {
