@@ -1,5 +1,3 @@
-import { applyDecorators } from '@nestjs/common';
-import { ApiResponse } from '@nestjs/swagger';
 import { isExceptionClass, REPLY_CHECKS, type ReplyOptions } from '../filters/reply-options.js';
 import { STATUS_BY_KIND, statusText } from '../filters/reply.js';
 import { checkOptions, checkText, refuse } from '../gates/support/arguments.js';
@@ -7,6 +5,7 @@ import { builtInType } from '../gates/engine/failure.js';
 import type { Tally } from '../gates/rules/tally.js';
 import type { ErrorKind } from '../gates/errors/error.js';
 import { RULES, type Rule } from '../gates/rules/table.js';
+import { addReplies } from './swagger-routes.js';
 
 /** The ways in which a rule can fail, found by trying it, so that a new gate needs no entry here. */
 function kindsOf(rule: Rule): ErrorKind[] {
@@ -25,6 +24,7 @@ function statusesOf(type: string, { errors = {} }: ReplyOptions): number[] {
   if (isExceptionClass(mapping)) return [new mapping(type).getStatus()];
   if (mapping)
     refuse(`@ApiGateErrors: errors.${type}`, mapping, 'a status or an HttpException class');
+  if (type === 'JOURNAL_ERROR') return [503];
   const statuses = Object.values(RULES).flatMap((rule) =>
     [...kindsOf(rule), 'timeout' as const, 'aborted' as const]
       .filter((kind) => builtInType(rule.name, kind) === type)
@@ -35,28 +35,10 @@ function statusesOf(type: string, { errors = {} }: ReplyOptions): number[] {
   return statuses;
 }
 
-function describeReply(status: number, types: string[], problemDetails = false): MethodDecorator {
-  const code = { type: 'integer', example: status } as const;
-  const title = { type: 'string', example: statusText(status) } as const;
-  const text = { type: 'string' } as const;
-  const type = { type: 'string', ...(types.length > 0 && { enum: types }) } as const;
-  const properties: Record<string, object> = problemDetails
-    ? { type, title, status: code, detail: text }
-    : { statusCode: code, error: title, message: text, type };
-  return ApiResponse({
-    status,
-    description: types.join(', ') || statusText(status),
-    content: {
-      [problemDetails ? 'application/problem+json' : 'application/json']: {
-        schema: { type: 'object', required: Object.keys(properties), properties },
-      },
-    },
-  });
-}
-
 /**
  * Documents the replies that a route gives for these error types; with none, the 409, 502 and 504
- * of any gate. A last argument takes the module's `errors` and `problemDetails`.
+ * of any gate. A last argument takes the module's `errors` and `problemDetails`. It adds to
+ * whatever else documents the route, in any order.
  *
  * @example
  * @ApiGateErrors('XOR_ERROR', 'COUPON_ERROR', { errors: { COUPON_ERROR: 422 } })
@@ -75,9 +57,11 @@ export function ApiGateErrors(
       byStatus.set(status, (byStatus.get(status) ?? new Set<string>()).add(type));
     }
   }
-  return applyDecorators(
-    ...[...byStatus].map(([status, shown]) =>
-      describeReply(status, types.length ? [...shown] : [], options.problemDetails),
-    ),
-  );
+  const replies = [...byStatus].map(([status, shown]) => ({
+    status,
+    title: statusText(status),
+    types: types.length ? [...shown] : [],
+    problemDetails: options.problemDetails ?? false,
+  }));
+  return (target: object, key?: string | symbol) => addReplies(replies, target, key);
 }

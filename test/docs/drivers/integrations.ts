@@ -35,6 +35,6 @@ export async function HealthController({ HealthController }) {
 export async function PaymentsController({ PaymentsController }) {
   const { app, request } = await boot({ controllers: [PaymentsController] });
   const { paths } = SwaggerModule.createDocument(app, new DocumentBuilder().build());
-  expect(Object.keys(paths['/payments'].post.responses)).toEqual(['409', '422', '502']);
+  expect(Object.keys(paths['/payments'].post.responses)).toEqual(['201', '409', '422', '502']);
   expect((await request('/payments', { method: 'POST' })).text).toBe('card');
 }
