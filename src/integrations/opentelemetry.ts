@@ -11,7 +11,7 @@ import {
   type TracerProvider,
 } from '@opentelemetry/api';
 import { PromiseLogicError } from '../gates/errors/error.js';
-import type { GateCall, GateObserver } from '../gates/types/observer.js';
+import type { GateCall, GateObserver, VerdictEvent } from '../gates/types/observer.js';
 
 export interface OpenTelemetryOptions {
   /** By default the global one. */
@@ -29,14 +29,14 @@ interface Instruments {
 }
 
 const SCOPE = 'nestjs-promise-logic';
-// Each distinct name is a time series, so names built from request data must not grow without end.
+// Each distinct name or error type is a time series, so those built from request data must not grow without end.
 const MAX_NAMES = 200;
 const SECONDS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
 
 function createInstruments(provider: MeterProvider): Instruments {
   const meter = provider.getMeter(SCOPE);
-  const counter = (name: string, description: string): Counter =>
-    meter.createCounter(`promise_logic.${name}`, { description });
+  const counter = (name: string, unit: string, description: string): Counter =>
+    meter.createCounter(`promise_logic.${name}`, { description, unit });
   return {
     provider,
     duration: meter.createHistogram('promise_logic.duration', {
@@ -44,17 +44,34 @@ function createInstruments(provider: MeterProvider): Instruments {
       unit: 's',
       advice: { explicitBucketBoundaries: SECONDS },
     }),
-    outcomes: counter('outcomes', 'Gates that settled'),
-    hedges: counter('hedges', 'Tasks that the hedge timer started'),
-    undos: counter('undos', 'Undos that finished'),
+    outcomes: counter('outcomes', '{gate}', 'Gates that settled'),
+    hedges: counter('hedges', '{task}', 'Tasks that the hedge timer started'),
+    undos: counter('undos', '{undo}', 'Undos that finished'),
   };
+}
+
+/** Passes on the first `MAX_NAMES` distinct values, and no later one. */
+function bounded(): (value: string) => string | undefined {
+  const seen = new Set<string>();
+  return (value) => {
+    if (seen.size < MAX_NAMES) seen.add(value);
+    return seen.has(value) ? value : undefined;
+  };
+}
+
+/** A gate that was called off did what it was told, unless a deadline called it off. */
+function failed({ outcome, error }: VerdictEvent): boolean {
+  const own = error instanceof PromiseLogicError ? error : undefined;
+  if (outcome !== 'aborted' && own?.kind !== 'aborted') return outcome !== 'passed';
+  return (own?.cause as { name?: unknown } | undefined)?.name === 'TimeoutError';
 }
 
 /** An observer that gives each gate a span and metrics. No input's value, reason or key is recorded. */
 export function createOpenTelemetryObserver(options: OpenTelemetryOptions = {}): GateObserver {
   const tracer = (options.tracerProvider ?? trace.getTracerProvider()).getTracer(SCOPE);
   const open = new WeakMap<GateCall, { span: Span; fates: Record<string, number> }>();
-  const names = new Set<string>();
+  const knownName = bounded();
+  const knownType = bounded();
   let cached: Instruments | undefined;
 
   // Looked up at each use: instruments made before the SDK starts would stay silent for good.
@@ -66,14 +83,16 @@ export function createOpenTelemetryObserver(options: OpenTelemetryOptions = {}):
 
   function labels({ gate, name }: GateCall): Attributes {
     if (name === undefined) return { 'promise_logic.gate': gate };
-    if (names.size < MAX_NAMES) names.add(name);
-    return { 'promise_logic.gate': gate, 'promise_logic.name': names.has(name) ? name : '_OTHER' };
+    return { 'promise_logic.gate': gate, 'promise_logic.name': knownName(name) ?? '_OTHER' };
   }
+
+  const typeOf = (error: unknown): string =>
+    (error instanceof PromiseLogicError && knownType(error.type)) || '_OTHER';
 
   return {
     onStart(call) {
       const attributes = { ...labels(call), 'promise_logic.inputs': call.size };
-      const name = call.name !== undefined && names.has(call.name) ? ` ${call.name}` : '';
+      const name = call.name && knownName(call.name) ? ` ${call.name}` : '';
       open.set(call, { span: tracer.startSpan(call.gate + name, { attributes }), fates: {} });
     },
     aroundTask(call, start) {
@@ -86,17 +105,16 @@ export function createOpenTelemetryObserver(options: OpenTelemetryOptions = {}):
       if (fates) fates[key] = (fates[key] ?? 0) + 1;
       if (hedged) instruments().hedges.add(1, labels(call));
     },
-    onVerdict(call, { outcome, duration, error }) {
-      const attributes = { ...labels(call), 'promise_logic.outcome': outcome };
+    onVerdict(call, verdict) {
+      const { outcome, duration, error } = verdict;
+      const failure = failed(verdict) && { 'error.type': typeOf(error) };
+      const attributes = { ...labels(call), 'promise_logic.outcome': outcome, ...failure };
       instruments().duration.record(duration / 1000, attributes);
       instruments().outcomes.add(1, attributes);
       const { span, fates } = open.get(call)!;
       open.delete(call);
       span.setAttributes({ ...attributes, ...fates });
-      if (outcome !== 'passed') {
-        span.setAttribute('error.type', error instanceof PromiseLogicError ? error.type : '_OTHER');
-        span.setStatus({ code: SpanStatusCode.ERROR });
-      }
+      if (failure) span.setStatus({ code: SpanStatusCode.ERROR });
       span.end();
     },
     onUndo(call, { status }) {

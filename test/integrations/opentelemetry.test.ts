@@ -33,7 +33,11 @@ function sdk() {
       metrics.map(({ descriptor, dataPoints }) => [descriptor.name, dataPoints]),
     );
   }
-  return { providers, points, spans: () => exporter.getFinishedSpans() };
+  async function units() {
+    const [{ metrics }] = (await reader.collect()).resourceMetrics.scopeMetrics;
+    return Object.fromEntries(metrics.map(({ descriptor }) => [descriptor.name, descriptor.unit]));
+  }
+  return { providers, points, units, spans: () => exporter.getFinishedSpans() };
 }
 
 const observed = (providers) =>
@@ -120,4 +124,63 @@ test('an SDK that is registered after the first gate still gets the later ones',
   metrics.setGlobalMeterProvider(providers.meterProvider);
   await logic.and([]);
   expect([spans().length, (await points())['promise_logic.outcomes'][0].value]).toEqual([1, 1]);
+});
+
+async function leaveStream(logic) {
+  for await (const entry of logic.stream([1, never])) if (entry) break;
+}
+
+function abortSoon(logic) {
+  const controller = new AbortController();
+  const gate = logic.and([never], { signal: controller.signal });
+  controller.abort();
+  return gate;
+}
+
+test.each([
+  ['a pass', (logic) => logic.and([]), undefined],
+  ['a cancelled loser', (logic) => logic.or([() => logic.and([never]), () => 1]), undefined],
+  ['a break from stream', leaveStream, undefined],
+  ["the caller's abort", abortSoon, undefined],
+  ['an abort that race passes on', (logic) => logic.race([abortSoon(logic)]), undefined],
+  ['a failed rule', (logic) => logic.and([fail]), /^AND_ERROR$/],
+  ['a custom type', (logic) => logic.or([], { errorType: 'SOLD_OUT' }), /^SOLD_OUT$/],
+  ['a timeout', (logic) => logic.and([never], { timeout: 1 }), /^TIMEOUT_ERROR$/],
+  ['a deadline', (logic) => logic.and([never], { signal: AbortSignal.timeout(1) }), /_ERROR$/],
+  ["an input's own reason", (logic) => logic.race([fail]), /^_OTHER$/],
+])('spans and metrics agree on whether %s is an error', async (_, run, type) => {
+  const { providers, spans, points } = sdk();
+  await run(observed(providers)).catch(() => {});
+  await flush();
+  const { 'promise_logic.duration': durations, 'promise_logic.outcomes': counts } = await points();
+  const distinct = (list, read) => [...new Set(list.map(read))];
+  expect([
+    distinct(spans(), ({ status }) => status.code),
+    distinct([...spans(), ...durations, ...counts], ({ attributes }) => attributes['error.type']),
+  ]).toEqual(
+    type
+      ? [[SpanStatusCode.ERROR], [expect.stringMatching(type)]]
+      : [[SpanStatusCode.UNSET], [undefined]],
+  );
+});
+
+test('error types from request data give a bounded number of series', async () => {
+  const { providers, points } = sdk();
+  const logic = observed(providers);
+  for (let id = 0; id < 300; id++) await reasonOf(logic.or([], { errorType: `NO_${id}` }));
+  expect((await points())['promise_logic.duration']).toHaveLength(201);
+});
+
+test('every instrument has a unit', async () => {
+  const { providers, units } = sdk();
+  const logic = observed(providers);
+  await logic.or([never, () => 1], { hedge: 1 });
+  await logic.allRejected([undoable(flush, flush)]);
+  await flush().then(flush);
+  expect(await units()).toEqual({
+    'promise_logic.duration': 's',
+    'promise_logic.outcomes': '{gate}',
+    'promise_logic.hedges': '{task}',
+    'promise_logic.undos': '{undo}',
+  });
 });
