@@ -1,10 +1,12 @@
 import * as terminus from '@nestjs/terminus';
 import { BARE_HOST } from '../decorators/host.js';
 import { refuse } from '../gates/support/arguments.js';
-import { isFunction, isPlainObject } from '../gates/support/values.js';
+import { isPlainObject } from '../gates/support/values.js';
 import { PromiseLogicError } from '../gates/errors/error.js';
 import type { GateName, Gates } from '../gates/api/gate-types.js';
 import { createGates } from '../gates/api/gates.js';
+import type { Settings } from '../gates/rules/options.js';
+import { RULES } from '../gates/rules/table.js';
 import type { InputKey, Inputs } from '../gates/types/input-types.js';
 import type { GateObserver } from '../gates/types/observer.js';
 
@@ -35,18 +37,13 @@ function statusesIn(value: unknown, depth = 0): unknown[] {
 }
 
 /** From Terminus 11 on, an indicator that is down does not reject: its result says so. */
-function readingResults(options: unknown, degraded: Set<string>): unknown {
-  const given = options ?? {};
-  // The gate refuses bad options itself, and must get them as they are.
-  if (!isPlainObject(given) || (given.accept !== undefined && !isFunction(given.accept))) {
-    return options;
-  }
-  const accept = (value: unknown, key: InputKey): unknown => {
+function readingResults(settings: Settings, degraded: Set<string>): Settings {
+  const accept = (value: unknown, key: InputKey): boolean => {
     const statuses = [statusOf(value), ...statusesIn(value)];
     if (statuses.includes('degraded')) degraded.add(String(key));
-    return !statuses.includes('down') && (!isFunction(given.accept) || given.accept(value, key));
+    return !statuses.includes('down') && (!settings.accept || settings.accept(value, key));
   };
-  return { ...given, accept };
+  return { ...settings, accept };
 }
 
 /**
@@ -85,7 +82,7 @@ export async function gateHealth<Gate extends HealthGate>(
 
   try {
     const run = gates[gate] as (inputs: unknown, options: unknown) => Promise<unknown>;
-    await run(inputs, readingResults(options, degraded));
+    await run(inputs, readingResults(RULES[gate].read(options), degraded));
     const status = [...states.values()].includes('degraded') ? 'degraded' : 'up';
     return { [key]: { status, inputs: Object.fromEntries(states) } };
   } catch (error) {

@@ -131,6 +131,16 @@ describe("with Terminus's own indicators", () => {
     await expect(gateHealth('r', 'or', [up], { accept: 1 })).rejects.toThrow(/accept must be/);
   });
 
+  test('options from a configuration class change nothing', async () => {
+    class Quorum {
+      get count() {
+        return 1;
+      }
+    }
+    const result = await gateHealth('r', 'atLeast', [{ db: { status: 'down' } }], new Quorum());
+    expect(result.r).toMatchObject({ status: 'down', type: 'AT_LEAST_ERROR' });
+  });
+
   test('rows, and the details of a result that is up, are not read as results', async () => {
     const rows = [{ status: 'down' }];
     const detailed = { db: { status: 'up', standby: { status: 'down' } } };
