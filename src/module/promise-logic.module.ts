@@ -34,10 +34,12 @@ function hostProvider(provide: InjectionToken, name?: string): Provider {
   return {
     provide,
     inject: [MODULE_OPTIONS_TOKEN, ApplicationConfig, Drain],
-    useFactory(options: unknown, config: ApplicationConfig, drain: Drain): AppHost {
+    useFactory(options: unknown, config: ApplicationConfig | undefined, drain: Drain): AppHost {
       const host = new AppHost(checkModuleOptions(options), name);
       drain.include(host.outstanding, host.options.shutdownTimeout);
-      if (host.options.filter ?? name === undefined) installFilter(config, replyOptionsOf(host));
+      // Early releases of Nest 10 give an application context no config.
+      if (config && (host.options.filter ?? name === undefined))
+        installFilter(config, replyOptionsOf(host));
       return host;
     },
   };
