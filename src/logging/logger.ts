@@ -1,10 +1,10 @@
 import { Logger } from '@nestjs/common';
 import { describeReason } from '../gates/errors/explain.js';
+import { traceOf } from '../gates/errors/trace.js';
 
 export const logger = new Logger('PromiseLogic');
 
 /** Logs a failure that no caller will hear of, such as that of an undo or an observer. */
 export function logFailure(message: string, error: unknown): void {
-  const { stack } = Object(error) as Partial<Error>;
-  logger.error(`${message}: ${describeReason(error)}`, stack);
+  logger.error(`${message}: ${describeReason(error)}`, traceOf(error));
 }

@@ -1,3 +1,4 @@
+import { withoutCredentials } from './credentials.js';
 import { responseDataOf } from './response.js';
 
 export interface StepInfo {
@@ -21,7 +22,7 @@ export interface ErrorContext {
   context: string | null;
   /** The `type` of a gate's error. */
   type: string | null;
-  /** What was thrown. */
+  /** What was thrown. Not enumerable: an HTTP client's error holds the request's headers. */
   cause: unknown;
   stepInfo?: StepInfo;
 }
@@ -58,6 +59,13 @@ function urlOf(error: unknown): string | null {
   return `${base.replace(/\/$/, '')}/${url.replace(/^\//, '')}`;
 }
 
+function bodyOf(error: unknown): unknown {
+  if (typeof at(error, 'getStatus') !== 'function') return at(error, 'response', 'data');
+  // `new BadGatewayException(axiosError)` has that error for its body, headers and all.
+  const body = at(error, 'response');
+  return text(at(body, 'stack')) ? at(body, 'response', 'data') : body;
+}
+
 /** Gathers what errors from fetch, axios, Node, Nest and gates say, each in its own way. */
 export async function describeError(
   thrown: unknown,
@@ -66,27 +74,26 @@ export async function describeError(
   // A rethrown `PromiseForError` keeps the facts of the failure that it carries.
   const error = at(thrown, 'errorContext') ?? thrown;
   const code = codeOf(error);
-  const isNest = typeof at(error, 'getStatus') === 'function';
   const hasType = at(error, GATE_ERROR) !== undefined || error !== thrown;
-  return {
-    message:
+  const facts: ErrorContext = {
+    message: withoutCredentials(
       text(at(error, 'message')) ??
-      code ??
-      (Object(error) === error ? 'Unknown error' : String(error)),
+        code ??
+        (Object(error) === error ? 'Unknown error' : String(error)),
+    ),
     name: text(at(error, 'name')) ?? 'Error',
-    stack: text(at(error, 'stack')),
+    stack: withoutCredentials(text(at(error, 'stack'))),
     status:
       [at(error, 'status'), at(error, 'statusCode'), at(error, 'response', 'status')].find(
         isStatus,
       ) ?? null,
-    url: urlOf(error),
+    url: withoutCredentials(urlOf(error)),
     method: text(at(error, 'method') ?? at(error, 'config', 'method'))?.toUpperCase() ?? null,
     code,
-    responseData:
-      at(error, 'responseData') ??
-      (await responseDataOf(isNest ? at(error, 'response') : at(error, 'response', 'data'))),
+    responseData: at(error, 'responseData') ?? (await responseDataOf(bodyOf(error))),
     context: context ?? text(at(thrown, 'errorContext', 'context')),
     type: hasType ? text(at(error, 'type')) : null,
     cause: thrown,
   };
+  return Object.defineProperty(facts, 'cause', { enumerable: false });
 }

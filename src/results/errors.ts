@@ -25,6 +25,7 @@ export class HTTPError extends Error {
 
 // Registered symbols are shared by the ESM and CommonJS builds, where the classes are not.
 const BRAND = Symbol.for('nestjs-promise-logic.result-error');
+const INSPECT = Symbol.for('nodejs.util.inspect.custom');
 
 /** Throws an `ErrorContext`. The filter replies with its status and its `context` text only. */
 export class PromiseForError extends Error {
@@ -43,6 +44,11 @@ export class PromiseForError extends Error {
   /** @internal */
   get [BRAND](): true {
     return true;
+  }
+
+  /** @internal Node would print all of `cause`, which for an HTTP client's error holds its headers. */
+  [INSPECT](_depth: number, options: object, inspect: (...args: unknown[]) => string): string {
+    return `${this.stack} ${inspect(this.errorContext, options)}`;
   }
 }
 

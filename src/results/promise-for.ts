@@ -78,11 +78,10 @@ async function execute(
       }
       return type === 'transform' ? next : checkResponse(next);
     }, context ?? pipelineContext);
-    if (error)
-      return [
-        null,
-        { ...error, stepInfo: { index, type, pipelineContext: pipelineContext ?? null } },
-      ];
+    if (error) {
+      error.stepInfo = { index, type, pipelineContext: pipelineContext ?? null };
+      return [null, error];
+    }
     value = result;
   }
   return [value, null];

@@ -1,15 +1,8 @@
+import { DETAILS, isGateFailure, type ErrorKind, type InputResult } from './details.js';
 import { drawTree, summarize, type ErrorSummary } from './explain.js';
-import type { InputKey } from '../types/input-types.js';
+import { traceOf } from './trace.js';
 
-export type ErrorKind = 'too-few' | 'too-many' | 'split' | 'timeout' | 'aborted';
-
-/** One input's state when its gate failed. `key` is set for named inputs. */
-export type InputResult = { key?: InputKey } & (
-  | { status: 'fulfilled'; value: unknown }
-  | { status: 'rejected'; reason: unknown }
-  | { status: 'pending' }
-  | { status: 'skipped' }
-);
+export { DETAILS, type ErrorKind, type InputResult };
 
 export interface PromiseLogicErrorDetails {
   type: string;
@@ -26,8 +19,18 @@ export interface PromiseLogicErrorDetails {
   surfaces?: boolean;
 }
 
-// Registered symbols are shared by the ESM and CommonJS builds, where the classes are not.
-export const DETAILS = Symbol.for('nestjs-promise-logic.error');
+/** What the constructor takes. An error made by hand, as in a test, needs only its `type`. */
+type GivenDetails = Pick<PromiseLogicErrorDetails, 'type'> & Partial<PromiseLogicErrorDetails>;
+
+function complete(given: GivenDetails): PromiseLogicErrorDetails {
+  if (given.gate && given.kind) return given as PromiseLogicErrorDetails;
+  const { type, gate = 'and', kind } = given;
+  if (kind) return { ...given, gate, kind };
+  if (type === 'TIMEOUT_ERROR') return { ...given, gate, kind: 'timeout' };
+  return { ...given, gate, kind: type === 'ABORT_ERROR' ? 'aborted' : 'too-few' };
+}
+
+const INSPECT = Symbol.for('nodejs.util.inspect.custom');
 
 /** Why a gate failed. */
 export class PromiseLogicError extends Error {
@@ -42,8 +45,9 @@ export class PromiseLogicError extends Error {
   // Private, so that a logger which copies an error's properties copies no input's value.
   readonly #details: PromiseLogicErrorDetails;
 
-  constructor(message: string, details: PromiseLogicErrorDetails) {
-    super(message, details);
+  constructor(message: string, given: GivenDetails) {
+    super(message, given);
+    const details = complete(given);
     this.type = details.type;
     this.gate = details.gate;
     this.kind = details.kind;
@@ -52,7 +56,7 @@ export class PromiseLogicError extends Error {
   }
 
   static override [Symbol.hasInstance](value: unknown): boolean {
-    return this === PromiseLogicError ? DETAILS in Object(value) : super[Symbol.hasInstance](value);
+    return this === PromiseLogicError ? isGateFailure(value) : super[Symbol.hasInstance](value);
   }
 
   /** @internal */
@@ -88,5 +92,10 @@ export class PromiseLogicError extends Error {
   /** A bounded summary with no fulfilled values, safe for `JSON.stringify`. */
   toJSON(): ErrorSummary {
     return summarize(this, { entries: 60 }, 0);
+  }
+
+  /** @internal Node would print all of `cause`, which for an HTTP client's error holds its headers. */
+  [INSPECT](): string {
+    return `${this.explain()}\n${traceOf(this)}`;
   }
 }

@@ -1,4 +1,6 @@
-import { PromiseLogicError, type ErrorKind, type InputResult } from './error.js';
+import { isGateFailure, type ErrorKind, type GateFailure, type InputResult } from './details.js';
+import { causesOf } from './reasons.js';
+import { redact } from './redact.js';
 import type { InputKey } from '../types/input-types.js';
 import { oneLine, show } from '../support/values.js';
 
@@ -18,18 +20,27 @@ export interface ErrorSummary {
 const MAX_DEPTH = 8;
 const MAX_ENTRIES = 20;
 
+/** One short line for anything thrown, without credentials. */
 export function describeReason(reason: unknown): string {
   try {
     const { name, message } = Object(reason) as Partial<Error>;
-    return typeof message === 'string' ? oneLine(`${name ?? 'Error'}: ${message}`) : show(reason);
+    if (typeof message === 'string') return oneLine(redact(`${name ?? 'Error'}: ${message}`));
+    return show(typeof reason === 'string' ? redact(reason) : reason);
   } catch {
     return 'unreadable';
   }
 }
 
+/** "fetch failed" says nothing without its last cause. */
+function describeWithCause(reason: unknown): string {
+  const line = describeReason(reason);
+  const root = describeReason(causesOf(reason).at(-1) ?? reason);
+  return root === line ? line : `${line}, caused by ${root}`;
+}
+
 /** `budget` is shared by all levels, so that a wide and deep tree stays short too. */
 export function summarize(
-  error: PromiseLogicError,
+  error: GateFailure,
   budget: { entries: number },
   depth: number,
 ): ErrorSummary {
@@ -56,10 +67,9 @@ export function summarize(
       const { reason } = result;
       return {
         ...entry,
-        reason:
-          reason instanceof PromiseLogicError
-            ? summarize(reason, budget, depth + 1)
-            : describeReason(reason),
+        reason: isGateFailure(reason)
+          ? summarize(reason, budget, depth + 1)
+          : describeWithCause(reason),
       };
     }),
     omitted: results.length - shown.length,
