@@ -25,7 +25,8 @@ export { RequestSignal } from './decorators/request-signal.decorator.js';
 export { CatchLogicError } from './filters/catch-logic-error.decorator.js';
 export { PromiseLogicExceptionFilter } from './filters/promise-logic.filter.js';
 export type { ErrorMapping, ReplyOptions } from './filters/reply-options.js';
-export { toHttpException } from './filters/reply.js';
+export { toHttpException } from './filters/to-http-exception.js';
+export { rethrowReason } from './gates/errors/reasons.js';
 export { getPromiseLogicToken, type PromiseLogicOptions } from './module/options.js';
 export {
   PromiseLogicModule,

@@ -1,12 +1,23 @@
-import type { ApplicationConfig } from '@nestjs/core';
-import { PromiseLogicExceptionFilter } from './promise-logic.filter.js';
+import type { ExceptionFilter } from '@nestjs/common';
+import type { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
+import { Dispatcher } from './dispatcher.js';
+import { HandlerWatchGuard } from './handler-watch.guard.js';
 import type { ReplyOptions } from './reply-options.js';
 
 /**
  * Gives an app the replies for failed gates. Not an APP_FILTER, which could not depend on async
- * options, and would outrank the filters that the app's root module provides. Added while the
- * module is made, it is the last that Nest tries.
+ * options, and whose rank would depend on the order of the app's imports.
  */
-export function installFilter(config: ApplicationConfig, options: ReplyOptions): void {
-  config.addGlobalFilter(new PromiseLogicExceptionFilter(options));
+export function installFilter(
+  config: ApplicationConfig,
+  options: ReplyOptions,
+  adapterHost?: HttpAdapterHost,
+): void {
+  const registered = config.getGlobalFilters.bind(config);
+  const ofApp = (): ExceptionFilter[] =>
+    registered().filter((filter) => filter && !(filter instanceof Dispatcher));
+  const dispatcher = new Dispatcher(options, () => ofApp().reverse(), adapterHost);
+  // Nest tries the last filter first, and the app adds its own until it starts.
+  config.getGlobalFilters = () => [...registered(), dispatcher];
+  config.addGlobalGuard(new HandlerWatchGuard(dispatcher));
 }

@@ -1,19 +1,26 @@
 import { HttpException, HttpStatus } from '@nestjs/common';
 import { logFailure } from '../logging/logger.js';
-import { optionsReader } from '../gates/support/arguments.js';
 import { builtInType } from '../gates/engine/failure.js';
 import { PromiseLogicError, type ErrorKind } from '../gates/errors/error.js';
+import { allAlike, causesOf, JOURNAL_ERROR, reasonsBehind } from '../gates/errors/reasons.js';
+import { RULES } from '../gates/rules/table.js';
 import { PromiseForError } from '../results/errors.js';
-import { isExceptionClass, optionsFor, REPLY_CHECKS, type ReplyOptions } from './reply-options.js';
+import { httpStatusOf, passesThrough, type Destination } from './own-errors.js';
+import { isExceptionClass, optionsFor, type ReplyOptions } from './reply-options.js';
+import { percentEncode, remoteVerdict, type Verdict } from './wire.js';
 
-/** What a caller is told, on any transport. */
-export interface Reply {
-  status: number;
-  type: string;
-  message: string;
+/** The errors that this package replies to. */
+export type Failure = PromiseLogicError | PromiseForError;
+
+export const isFailure = (error: unknown): error is Failure =>
+  error instanceof PromiseLogicError || error instanceof PromiseForError;
+
+export interface Reply extends Verdict {
   problemDetails: boolean;
-  /** Set where the app made the HTTP reply itself; that is sent as it is. */
-  exception?: HttpException;
+  /** The HTTP reply that a function in `errors` made. */
+  made?: HttpException;
+  /** An input's own error, which goes on to Nest as if no gate stood between. */
+  own?: unknown;
 }
 
 export const STATUS_BY_KIND: Record<ErrorKind, number> = {
@@ -34,12 +41,47 @@ export function statusText(status: number): string {
     .trim();
 }
 
+function contextVerdict({ statusCode, name, errorContext }: PromiseForError): Verdict {
+  // An upstream's redirect is no reply that a client could follow.
+  const status = statusCode >= 400 ? statusCode : 502;
+  return {
+    status,
+    type: errorContext.type ?? (name === 'PipelineError' ? 'PIPELINE_ERROR' : 'PROMISE_FOR_ERROR'),
+    message: errorContext.context ?? statusText(status),
+  };
+}
+
+const carriedVerdict = (reason: unknown): Verdict | undefined =>
+  reason instanceof PromiseForError ? contextVerdict(reason) : remoteVerdict(reason);
+
+/** The verdict of something behind the gate: the journal, another service, a `PromiseForError`. */
+function innerVerdict(reasons: unknown[]): Verdict | undefined {
+  const journal = reasons.find(
+    (reason): reason is PromiseLogicError =>
+      reason instanceof PromiseLogicError && reason.type === JOURNAL_ERROR,
+  );
+  if (journal) return { status: 503, type: JOURNAL_ERROR, message: journal.message };
+  const isShared = allAlike(reasons, (reason) => carriedVerdict(reason)?.status);
+  return isShared ? carriedVerdict(reasons[0]) : undefined;
+}
+
+const isTimeout = (cause: unknown): boolean =>
+  cause instanceof PromiseLogicError
+    ? cause.kind === 'timeout'
+    : allAlike([cause], (one) => (Object(one) as Error).name === 'TimeoutError' || undefined);
+
+const isBuiltIn = (type: string): boolean =>
+  ['timeout', 'abort', 'step', 'journal', ...Object.keys(RULES)].some(
+    (name) => builtInType(name, 'too-few') === type,
+  );
+
+/** What `errors` says for the first of `types` that it has. */
 function mapped(
   error: PromiseLogicError,
+  types: (string | undefined)[],
   { errors = {} }: ReplyOptions,
 ): number | HttpException | undefined {
-  const types = [...error.path.reverse(), builtInType(error.gate, error.kind)];
-  const type = types.find((candidate) => Object.hasOwn(errors, candidate));
+  const type = types.find((one) => one !== undefined && Object.hasOwn(errors, one));
   if (type === undefined) return undefined;
   const mapping = errors[type];
   try {
@@ -54,73 +96,42 @@ function mapped(
   }
 }
 
-/** The `HttpException` whose status every rejection shares, through any depth of gates. */
-function sharedException(error: PromiseLogicError): HttpException | undefined {
-  let shared: HttpException | undefined;
-  const reasons = new Set<unknown>([error]);
-  for (const reason of reasons) {
-    if (reason instanceof HttpException) {
-      shared ??= reason;
-      if (shared.getStatus() !== reason.getStatus()) return undefined;
-    } else if (
-      reason instanceof PromiseLogicError &&
-      reason.kind === 'too-few' &&
-      reason.errors.length
-    ) {
-      for (const inner of reason.errors) reasons.add(inner);
-    } else {
-      return undefined;
-    }
-  }
-  return shared;
-}
-
-export function replyFor(error: PromiseLogicError | PromiseForError, given: ReplyOptions): Reply {
+/** Applies the rules that docs/errors.md lists, in their order. */
+export function replyFor(error: Failure, given: ReplyOptions, destination: Destination): Reply {
   const options = optionsFor(error, given);
   const problemDetails = options.problemDetails ?? false;
-  if (error instanceof PromiseForError) {
-    // An upstream's redirect is no reply that a client could follow.
-    const status = error.statusCode >= 400 ? error.statusCode : 502;
-    const fallback = error.name === 'PipelineError' ? 'PIPELINE_ERROR' : 'PROMISE_FOR_ERROR';
-    const { type, context } = error.errorContext;
-    return {
-      status,
-      type: type ?? fallback,
-      message: context ?? statusText(status),
-      problemDetails,
-    };
-  }
-  const { type, message } = error;
-  const found = mapped(error, options) ?? sharedException(error) ?? STATUS_BY_KIND[error.kind];
-  return typeof found === 'number'
-    ? { status: found, type, message, problemDetails }
-    : { status: found.getStatus(), type, message, problemDetails: false, exception: found };
+  if (error instanceof PromiseForError) return { ...contextVerdict(error), problemDetails };
+
+  const { path } = error;
+  const isAborted = error.kind === 'aborted';
+  const causes = isAborted ? causesOf(error) : [];
+  const kind = causes.some(isTimeout) ? 'timeout' : error.kind;
+  const reasons = isAborted ? causes.slice(0, 1) : reasonsBehind(error);
+  const inner = innerVerdict(reasons);
+  // As among nested gates, the innermost custom type is the one that shows.
+  const custom = inner && !isBuiltIn(inner.type) ? inner : undefined;
+  const { type, message } = custom ?? (path.length ? error : (inner ?? error));
+  const reply = { type, message, problemDetails };
+
+  const ownTypes = [error.type, builtInType(error.gate, error.kind), builtInType(error.gate, kind)];
+  const types = [custom?.type, ...[...path].reverse(), inner?.type, ...ownTypes];
+  const mapping = mapped(error, types, options);
+  if (typeof mapping === 'number') return { ...reply, status: mapping };
+  if (mapping) return { ...reply, status: mapping.getStatus(), made: mapping };
+  if (inner) return { ...reply, status: inner.status };
+
+  const shared = allAlike(reasons, httpStatusOf) ? httpStatusOf(reasons[0]) : undefined;
+  const own = passesThrough(reasons, destination, path.length > 0) ? reasons[0] : undefined;
+  return { ...reply, status: shared ?? STATUS_BY_KIND[kind], own };
 }
 
-export function httpBody({ status, type, message, problemDetails, exception }: Reply): object {
-  const response = exception?.getResponse();
-  if (response !== undefined) {
-    return typeof response === 'object' ? response : { statusCode: status, message: response };
-  }
-  return problemDetails
-    ? { type: encodeURIComponent(type), title: statusText(status), status, detail: message }
+/** RFC 9457 wants a URI reference. A type that is one keeps its form, and any other becomes one. */
+const problemType = (type: string): string =>
+  /^(?:[a-z][a-z\d+.-]*:\S|\.{0,2}\/|#)/i.test(type)
+    ? type.replace(/%(?![\da-f]{2})|[^\w%.~:/?#[\]@!$&'()*+,;=-]/giu, percentEncode)
+    : percentEncode(type);
+
+export const httpBody = ({ status, type, message, problemDetails }: Reply): object =>
+  problemDetails
+    ? { type: problemType(type), title: statusText(status), status, detail: message }
     : { statusCode: status, error: statusText(status), message, type };
-}
-
-const readOptions = optionsReader<ReplyOptions>('toHttpException', REPLY_CHECKS);
-
-/**
- * The exception that stands for the filter's reply, for an app with a filter of its own. An
- * `HttpException` is returned as it is, and any other error becomes a bare 500.
- */
-export function toHttpException(error: unknown, options?: ReplyOptions): HttpException {
-  const given = readOptions(options);
-  if (error instanceof HttpException) return error;
-  if (!(error instanceof PromiseLogicError || error instanceof PromiseForError)) {
-    return new HttpException({ statusCode: 500, message: 'Internal server error' }, 500, {
-      cause: error,
-    });
-  }
-  const reply = replyFor(error, given);
-  return reply.exception ?? new HttpException(httpBody(reply), reply.status, { cause: error });
-}

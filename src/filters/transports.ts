@@ -1,19 +1,16 @@
-import type { ArgumentsHost } from '@nestjs/common';
-import { throwError } from 'rxjs';
-import { httpBody, type Reply } from './reply.js';
+import type { ArgumentsHost, ExceptionFilter, HttpServer, Type } from '@nestjs/common';
+import { from, mergeMap, throwError, type Observable } from 'rxjs';
+import { logFailure } from '../logging/logger.js';
+import { grpcCallOf } from './call-site.js';
+import { leaveToNest, sendHttp } from './http.js';
+import type { Reply } from './reply.js';
+import { toGrpcError, toPayload } from './wire.js';
 
-interface RawResponse {
-  headersSent: boolean;
-  statusCode: number;
-  setHeader(name: string, value: string): unknown;
-  end(body: string): unknown;
-  destroy(): unknown;
-}
-
-/** Express and Fastify both have the optional members. Middleware on Fastify gets a raw response. */
-interface Response extends RawResponse {
-  raw?: RawResponse;
-  status?(status: number): { header(name: string, value: string): { send(body: string): unknown } };
+interface Transport {
+  /** Sends the gate's reply, in the transport's form for errors. */
+  send(reply: Reply, host: ArgumentsHost, adapter?: HttpServer): unknown;
+  /** Does with `reply.own` what Nest does with an error that no filter has caught. */
+  passOn(reply: Reply, host: ArgumentsHost, adapter?: HttpServer): unknown;
 }
 
 interface Socket {
@@ -22,53 +19,63 @@ interface Socket {
   emit(event: string, data: object): unknown;
 }
 
-function sendHttp(reply: Reply, host: ArgumentsHost): void {
-  const response = host.switchToHttp().getResponse<Response>();
-  const raw = response.raw ?? response;
-  // Too late for a status. Cutting the connection keeps half a reply from passing as whole.
-  if (raw.headersSent) return void raw.destroy();
-  const contentType = `application/${reply.problemDetails ? 'problem+' : ''}json; charset=utf-8`;
-  const body = JSON.stringify(httpBody(reply));
-  if (response.status)
-    return void response.status(reply.status).header('content-type', contentType).send(body);
-  raw.statusCode = reply.status;
-  raw.setHeader('content-type', contentType);
-  raw.end(body);
-}
-
-/** The form of Nest's `RpcException` and `WsException`, with the type added. */
-const payload = ({ status, type, message }: Reply): object => ({
-  status: 'error',
-  statusCode: status,
-  type,
-  message,
-});
-
-function sendWebSocket(reply: Reply, host: ArgumentsHost): void {
-  const client = host.switchToWs().getClient<Socket>();
-  // `emit` on a plain `ws` socket is a local event, and would reach nobody.
-  if (typeof client.readyState !== 'number') client.emit('exception', payload(reply));
-  else client.send(JSON.stringify({ event: 'exception', data: payload(reply) }));
-}
-
-function throwGraphQL({ status, type, message }: Reply): never {
-  // Outside production Apollo sends the stack along, so the error gets none.
-  throw Object.assign(new Error(message), {
-    stack: message,
-    extensions: { code: type, statusCode: status },
-  });
-}
-
-/** Sends `reply` in the error form of the call's transport. */
-export function send(reply: Reply, host: ArgumentsHost): unknown {
-  switch (host.getType<string>()) {
-    case 'rpc':
-      return throwError(() => payload(reply));
-    case 'ws':
-      return sendWebSocket(reply, host);
-    case 'graphql':
-      return throwGraphQL(reply);
-    default:
-      return sendHttp(reply, host);
+/** Nest's filter for a transport. Its package is optional, but an app that has this call has it. */
+async function nestFilter(from: string, name: string): Promise<ExceptionFilter | undefined> {
+  try {
+    return new ((await import(from)) as Record<string, Type<ExceptionFilter>>)[name]();
+  } catch (error) {
+    logFailure(`An input's error could not be passed on, since ${from} did not load`, error);
+    return undefined;
   }
 }
+
+const http: Transport = {
+  send: sendHttp,
+  passOn: ({ own }, host, adapter) => leaveToNest(own, host, adapter),
+};
+
+const rpc: Transport = {
+  send(reply, host) {
+    const call = grpcCallOf(host);
+    return throwError(() => (call ? toGrpcError(reply, call) : toPayload(reply)));
+  },
+  passOn: (reply, host) =>
+    from(nestFilter('@nestjs/microservices', 'BaseRpcExceptionFilter')).pipe(
+      mergeMap(
+        (filter) => (filter?.catch(reply.own, host) ?? rpc.send(reply, host)) as Observable<never>,
+      ),
+    ),
+};
+
+const ws: Transport = {
+  send(reply, host) {
+    const client = host.switchToWs().getClient<Socket>();
+    // `emit` on a plain `ws` socket is a local event, and would reach nobody.
+    if (typeof client.readyState !== 'number') client.emit('exception', toPayload(reply));
+    else client.send(JSON.stringify({ event: 'exception', data: toPayload(reply) }));
+  },
+  passOn: (reply, host) =>
+    nestFilter('@nestjs/websockets', 'BaseWsExceptionFilter')
+      .then((filter): unknown => (filter ? filter.catch(reply.own, host) : ws.send(reply, host)))
+      // Nest 10 and 11 do not look at a filter's promise, whose rejection would end the process.
+      .catch((error) => logFailure("An input's error could not be sent", error)),
+};
+
+const graphql: Transport = {
+  send({ status, type, message }) {
+    // Outside production Apollo sends the stack along, so the error gets none.
+    throw Object.assign(new Error(message), {
+      stack: message,
+      extensions: { code: type, statusCode: status },
+    });
+  },
+  passOn({ own }) {
+    throw own;
+  },
+};
+
+const TRANSPORTS: Record<string, Transport | undefined> = { http, rpc, ws, graphql };
+
+/** A context of another library's, such as a queue's or a bot's, takes a throw as GraphQL does. */
+export const transportOf = (host: ArgumentsHost): Transport =>
+  TRANSPORTS[host.getType()] ?? graphql;

@@ -27,7 +27,7 @@ import {
   xor,
 } from 'nestjs-promise-logic';
 import { fail, never, reasonOf } from '../support/async.js';
-import { ADAPTERS, boot } from '../support/servers.js';
+import { EVERY_ADAPTER, boot } from '../support/servers.js';
 
 const SECRET = 'sk_live_123';
 const leak = () => fail(Object.assign(new Error(SECRET), { status: 401 }));
@@ -35,7 +35,7 @@ const missing = () => fail(new NotFoundException('No such user'));
 const coupon = () => or([leak], { errorType: 'COUPON_ERROR', errorMessage: 'Bad coupon' });
 const order = () => and([coupon], { errorType: 'ORDER_ERROR' });
 
-describe.each(ADAPTERS)('on %s', (_, adapter) => {
+describe.each(EVERY_ADAPTER)('on %s', (_, adapter) => {
   async function reply(handler, options, { filters = [], ...metadata } = {}) {
     @Controller()
     class Route {

@@ -6,11 +6,14 @@ import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { NodeAdapter } from '@nestjs/platform-node';
 
 export const ADAPTERS = [
   ['Express', () => new ExpressAdapter()],
   ['Fastify', () => new FastifyAdapter()],
 ] as const;
+
+export const EVERY_ADAPTER = [...ADAPTERS, ['Node', () => new NodeAdapter()]] as const;
 
 const open = [];
 afterEach(async () => {
@@ -47,13 +50,17 @@ export function moduleOf(metadata) {
 
 export function recordingLogger() {
   const errors = [];
+  const stacks = [];
   const warnings = [];
   const logger = {
     log() {},
     warn: (line) => warnings.push(line),
-    error: (line) => errors.push(line),
+    error(line, stack) {
+      errors.push(line);
+      stacks.push(stack);
+    },
   };
-  return { errors, warnings, logger };
+  return { errors, stacks, warnings, logger };
 }
 
 export const clientOf = (url: string) =>

@@ -95,8 +95,25 @@ beforeAll(() => {
 afterAll(() => rmSync(root, { recursive: true, force: true }));
 
 const STACKS = [
-  { nest: 10, type: 'commonjs', typescript: '5.4', module: 'commonjs' },
-  { nest: 11, type: 'commonjs', typescript: '5.9', module: 'nodenext' },
+  {
+    nest: 10,
+    type: 'commonjs',
+    typescript: '5.4',
+    module: 'commonjs',
+    apollo: ['@nestjs/graphql@12', '@nestjs/apollo@12', '@apollo/server@4'],
+  },
+  {
+    nest: 11,
+    type: 'commonjs',
+    typescript: '5.9',
+    module: 'nodenext',
+    apollo: [
+      '@nestjs/graphql@13',
+      '@nestjs/apollo@13',
+      '@apollo/server@5',
+      '@as-integrations/express5',
+    ],
+  },
   { nest: 12, type: 'module', typescript: '6.0', module: 'nodenext' },
 ];
 
@@ -148,6 +165,42 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
       expect(JSON.parse(app.node('node_modules/jest/bin/jest.js', '--json')).numPassedTests).toBe(
         1,
       );
+    });
+
+    test("on each transport, an input's own error gets the reply that it gets without a gate", () => {
+      const parts = ['microservices', 'websockets', 'platform-fastify', 'platform-socket.io'];
+      app.install(
+        ...parts.map((part) => `@nestjs/${part}@${stack.nest}`),
+        ...['graphql@16', 'socket.io-client', '@grpc/grpc-js', '@grpc/proto-loader'],
+        ...stack.apollo,
+      );
+      buildSync({
+        entryPoints: ['test/system/consumer/replies.ts'],
+        outfile: join(app.folder, 'replies.js'),
+        bundle: true,
+        packages: 'external',
+        platform: 'node',
+      });
+      const { compared, failures } = JSON.parse(app.node('replies.js'));
+      expect(Object.keys(compared).length).toBeGreaterThan(0);
+      for (const [name, { without, through }] of Object.entries(compared)) {
+        // Nest 10 sends an error that is an exception's body whole. There a gate may say less.
+        for (const key of Object.keys(through)) {
+          const leaks = (reply) => JSON.stringify(reply).includes('s3cret');
+          if (stack.nest === 10 && leaks(without[key]) && !leaks(through[key]))
+            without[key] = through[key];
+        }
+        expect({ [name]: through }).toEqual({ [name]: without });
+      }
+      expect(failures).toMatchObject({
+        http: { status: 502, body: { type: 'PAY_ERROR' } },
+        catchAll: { status: 502, body: { type: 'PAY_ERROR' } },
+        sse: expect.stringMatching(/event: error\n(.*\n)?data: Nobody paid\n/),
+        tcp: { statusCode: 502, type: 'PAY_ERROR' },
+        grpc: { code: 14, type: 'PAY_ERROR' },
+        socketIo: { statusCode: 502, type: 'PAY_ERROR' },
+        graphql: { errors: [{ extensions: { code: 'PAY_ERROR' } }] },
+      });
     });
 
     test('with its own Terminus, a failed gate is down', () => {

@@ -1,0 +1,22 @@
+import { logger } from '../logging/logger.js';
+import { PromiseLogicError } from '../gates/errors/error.js';
+import { describeReason } from '../gates/errors/explain.js';
+import { traceOf } from '../gates/errors/trace.js';
+import { oneLine } from '../gates/support/values.js';
+import type { CallSite } from './call-site.js';
+import { httpStatusOf } from './own-errors.js';
+import type { Failure, Reply } from './reply.js';
+
+/** Logs a failure that is the server's fault, or that no caller will hear of. */
+export function logReply(error: Failure, { status, message, own }: Reply, site: CallSite): void {
+  const line = (): string =>
+    `${oneLine(site.name)} failed: ` +
+    (error instanceof PromiseLogicError
+      ? error.explain()
+      : `${oneLine(message)}: ${describeReason(error)}`);
+  // An input's error that has no status is for Nest, or the app's filter, to judge.
+  const isFault = status >= 500 && (own === undefined || httpStatusOf(own) !== undefined);
+  if (isFault || !site.isAnswered) logger.error(line(), traceOf(error));
+  else if (status === 499 && !site.hasLeft)
+    logger.warn(`${line()}\nThe caller had not left.\n${traceOf(error)}`);
+}

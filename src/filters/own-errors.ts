@@ -1,0 +1,71 @@
+import { HttpException } from '@nestjs/common';
+import { isGateFailure } from '../gates/errors/details.js';
+import { allAlike } from '../gates/errors/reasons.js';
+import { names, type AppFilter } from './app-filters.js';
+
+/** Where an error is going: the type of Nest's context, and the app's filters there. */
+export interface Destination {
+  transport: string;
+  filters: readonly AppFilter[];
+}
+
+type Fields = Record<string, unknown>;
+
+// By name, since the packages of these classes need not be installed.
+const OWN_CLASSES: Record<string, string[] | undefined> = {
+  rpc: ['RpcException', 'GrpcException'],
+  ws: ['WsException'],
+  graphql: ['GraphQLError', 'ErrorWithProps'],
+};
+
+function isOwnClass(reason: unknown, transport: string): boolean {
+  let link = Object.getPrototypeOf(Object(reason)) as object | null;
+  for (; link; link = Object.getPrototypeOf(link) as object | null) {
+    if (OWN_CLASSES[transport]?.includes(link.constructor?.name)) return true;
+  }
+  return false;
+}
+
+/** What must agree for one of a transport's own errors to speak for the others. */
+function codeOf(reason: unknown, transport: string): string | undefined {
+  if (!isOwnClass(reason, transport)) return undefined;
+  const error = reason as Error & { getError?(): unknown; extensions?: unknown };
+  const { code, statusCode, status } = Object(error.getError?.() ?? error.extensions) as Fields;
+  return `${error.constructor.name} ${String(code ?? statusCode ?? status)}`;
+}
+
+/**
+ * The status of an `HttpException`, or of an error from the `http-errors` package. A `status` alone
+ * is not enough: on an HTTP client's error, that is what the upstream said to us.
+ */
+export function httpStatusOf(reason: unknown): number | undefined {
+  if (reason instanceof HttpException) return reason.getStatus();
+  const { expose, status, statusCode } = Object(reason) as Fields;
+  return typeof expose === 'boolean' && typeof status === 'number' && status === statusCode
+    ? status
+    : undefined;
+}
+
+/**
+ * Whether the first of `reasons` goes on to Nest in the gate's place. A gate with an `errorType` has
+ * said what its failure means, so the app's own classes of error do not get past it.
+ */
+export function passesThrough(
+  reasons: unknown[],
+  { transport, filters }: Destination,
+  isTyped: boolean,
+): boolean {
+  const [first] = reasons;
+  const filterFor = (reason: unknown): AppFilter | undefined =>
+    filters.find((filter) => names(filter, reason));
+  if (allAlike(reasons, httpStatusOf)) {
+    if (transport === 'graphql' && first instanceof HttpException) return true;
+    return transport === 'http' || filterFor(first) !== undefined;
+  }
+  if (allAlike(reasons, (reason) => codeOf(reason, transport))) return true;
+  const isAppError = (reason: unknown): boolean =>
+    !isGateFailure(reason) && !httpStatusOf(reason) && !isOwnClass(reason, transport);
+  return (
+    !isTyped && allAlike(reasons, (reason) => (isAppError(reason) ? filterFor(reason) : undefined))
+  );
+}

@@ -1,0 +1,26 @@
+import { HttpException } from '@nestjs/common';
+import { optionsReader } from '../gates/support/arguments.js';
+import { REPLY_CHECKS, type ReplyOptions } from './reply-options.js';
+import { httpBody, isFailure, replyFor, statusText } from './reply.js';
+
+const readOptions = optionsReader<ReplyOptions>('toHttpException', REPLY_CHECKS);
+
+/**
+ * The exception that stands for the filter's reply, for an app with a filter of its own. An
+ * `HttpException` is returned as it is, and any other error becomes a bare 500.
+ */
+export function toHttpException(error: unknown, options?: ReplyOptions): HttpException {
+  const given = readOptions(options);
+  if (error instanceof HttpException) return error;
+  const exception = (body: object, status: number): HttpException =>
+    new HttpException(body, status, { cause: error });
+  if (!isFailure(error))
+    return exception({ statusCode: 500, message: 'Internal server error' }, 500);
+  const reply = replyFor(error, given, { transport: 'http', filters: [] });
+  const { status, made, own } = reply;
+  if (!own) return made ?? exception(httpBody(reply), status);
+  if (own instanceof HttpException) return own;
+  // From the `http-errors` package, which says whether its message is for the client.
+  const { expose, message } = own as Error & { expose: boolean };
+  return exception({ statusCode: status, message: expose ? message : statusText(status) }, status);
+}
