@@ -72,5 +72,12 @@ const SITES: Record<string, ((host: ArgumentsHost) => CallSite) | undefined> = {
   graphql: graphQLSite,
 };
 
-export const callSiteOf = (host: ArgumentsHost): CallSite =>
-  SITES[host.getType()]?.(host) ?? { name: host.getType(), isAnswered: false, hasLeft: false };
+export function callSiteOf(host: ArgumentsHost): CallSite {
+  const name = host.getType<string>();
+  try {
+    return SITES[name]?.(host) ?? { name, isAnswered: false, hasLeft: false };
+  } catch {
+    // A test's host, or an early Nest 10's, lacks some of these. That must not cost the reply.
+    return { name, isAnswered: true, hasLeft: false };
+  }
+}

@@ -11,7 +11,12 @@ import {
   UseFilters,
 } from '@nestjs/common';
 import { APP_FILTER, BaseExceptionFilter } from '@nestjs/core';
-import { GrpcExceptionFilter, GrpcNotFoundException, RpcException } from '@nestjs/microservices';
+import {
+  BaseRpcExceptionFilter,
+  GrpcExceptionFilter,
+  GrpcNotFoundException,
+  RpcException,
+} from '@nestjs/microservices';
 import axios from 'axios';
 import {
   and,
@@ -70,18 +75,21 @@ describe.each(EVERY_ADAPTER)('on %s', (_, adapter) => {
     expect(`${errors} ${stacks}`).not.toContain('s3cret');
   });
 
-  test.each([unpaid, () => and([missing])])('a reply that has ended is whole (%#)', async (gate) => {
-    @Controller()
-    class Route {
-      @Get()
-      get(@Res() response) {
-        (response.raw ?? response).end('x'.repeat(20e6));
-        return gate();
+  test.each([unpaid, () => and([missing])])(
+    'a reply that has ended is whole (%#)',
+    async (gate) => {
+      @Controller()
+      class Route {
+        @Get()
+        get(@Res() response) {
+          (response.raw ?? response).end('x'.repeat(20e6));
+          return gate();
+        }
       }
-    }
-    const { request } = await boot({ imports, controllers: [Route] }, adapter());
-    expect((await request('/')).text.length).toBe(20e6);
-  });
+      const { request } = await boot({ imports, controllers: [Route] }, adapter());
+      expect((await request('/')).text.length).toBe(20e6);
+    },
+  );
 
   test('a gate that fails in mid-stream gives its message, and is logged once', async () => {
     const { call, errors } = await start(sse, unpaid, { adapter });
@@ -152,6 +160,15 @@ test.each(['global', 'route'])('a %s filter for gate errors keeps a 404 too', as
       ? { filters: [Gates, Missing] }
       : { filters: [Missing], providers: [{ provide: APP_FILTER, useClass: Gates }] };
   expect((await replyOf(http, () => and([missing]), setup)).body).toEqual({ gate: 'and' });
+});
+
+test("a catch-all that extends Nest's filter for microservices gives the gate's reply", async () => {
+  @Catch()
+  class All extends BaseRpcExceptionFilter {}
+  const providers = [{ provide: APP_FILTER, useClass: All }];
+  const { call, errors } = await start(tcp, unpaid, { providers });
+  expect(await call()).toMatchObject({ statusCode: 502, type: 'PAY_ERROR' });
+  expect(errors).toHaveLength(1);
 });
 
 describe('a signal', () => {
@@ -291,7 +308,10 @@ test('a PromiseForError keeps its reply through a gate', async () => {
 });
 
 test.each([
-  ['https://example.com/problems/no-credit?v=2#top', 'https://example.com/problems/no-credit?v=2#top'],
+  [
+    'https://example.com/problems/no-credit?v=2#top',
+    'https://example.com/problems/no-credit?v=2#top',
+  ],
   ['urn:shop:no%20credit', 'urn:shop:no%20credit'],
   ['/problems/é 5%', '/problems/%C3%A9%205%25'],
   ['NO CREDIT/2', 'NO%20CREDIT%2F2'],

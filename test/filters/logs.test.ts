@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import { expect, test } from '@jest/globals';
-import { Controller } from '@nestjs/common';
+import { Controller, Get } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import {
   ClientProxyFactory,
@@ -10,10 +10,11 @@ import {
   Transport,
 } from '@nestjs/microservices';
 import axios from 'axios';
-import { and, or, PromiseLogicModule, xor } from 'nestjs-promise-logic';
+import { and, or, PromiseLogicModule, RequestSignal, xor } from 'nestjs-promise-logic';
 import { firstValueFrom } from 'rxjs';
-import { eventually, fail, reasonOf } from '../support/async.js';
+import { eventually, fail, flush, probe, reasonOf } from '../support/async.js';
 import {
+  boot,
   closeLater,
   EVERY_ADAPTER,
   freePort,
@@ -117,4 +118,24 @@ test('a failure below 500 is logged for an event, which has no caller to tell', 
   await eventually(() => errors, [expect.stringMatching(/^paid failed: xor XOR_ERROR/)]);
   client.emit('again', {});
   await eventually(() => errors.slice(1), [expect.stringMatching(/^again failed: [^]*Later/)]);
+});
+
+test.each(EVERY_ADAPTER)('on %s, a client that has left is not logged', async (_, adapter) => {
+  const task = probe();
+  @Controller()
+  class Route {
+    @Get()
+    get(@RequestSignal() signal) {
+      return or([task], { signal });
+    }
+  }
+  const metadata = { imports: [PromiseLogicModule.forRoot()], controllers: [Route] };
+  const { request, errors, warnings } = await boot(metadata, adapter());
+  const client = new AbortController();
+  request('/', { signal: client.signal }).catch(() => {});
+  await eventually(() => task.starts, 1);
+  client.abort();
+  await eventually(() => task.signal.aborted, true);
+  await flush();
+  expect([errors, warnings]).toEqual([[], []]);
 });

@@ -17,7 +17,7 @@ Sentry.init({
   dsn: 'http://key@127.0.0.1:1/1',
   defaultIntegrations: false,
   skipOpenTelemetrySetup: true,
-  registerEsmLoaderHooks: false,
+  enableRuntimeChannelInjection: false,
   transport: () => ({ send: async () => ({}), flush: async () => true }),
   beforeSend(_, { originalException }) {
     reported.push(originalException.type);

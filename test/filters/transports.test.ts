@@ -4,11 +4,18 @@ import { ApolloDriver } from '@nestjs/apollo';
 import { Controller, Get, UseFilters } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { GraphQLModule, Query, ResolveField, Resolver } from '@nestjs/graphql';
-import { ClientProxyFactory, MessagePattern, Transport } from '@nestjs/microservices';
+import {
+  ClientProxyFactory,
+  KafkaRetriableException,
+  MessagePattern,
+  Server,
+  Transport,
+} from '@nestjs/microservices';
 import { IoAdapter } from '@nestjs/platform-socket.io';
 import { WsAdapter } from '@nestjs/platform-ws';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import {
+  and,
   consensus,
   inputs,
   or,
@@ -96,6 +103,31 @@ test('gates over three ClientProxy instances keep answering when one is stopped'
     'kind',
     'too-few',
   );
+});
+
+test('a transport gets the KafkaRetriableException itself, by which Kafka redelivers', async () => {
+  const retriable = new KafkaRetriableException('Again');
+  @Controller()
+  class Orders {
+    @MessagePattern('place')
+    place() {
+      return and([1, fail(retriable)]);
+    }
+  }
+  class Strategy extends Server {
+    listen(ready) {
+      ready();
+    }
+
+    close() {}
+  }
+  const strategy = new Strategy();
+  const root = moduleOf({ imports, controllers: [Orders] });
+  const service = await NestFactory.createMicroservice(root, { strategy, logger: false });
+  closeLater(() => service.close());
+  await service.listen();
+  const replies = await strategy.getHandlerByPattern('place')({}, {});
+  expect(await reasonOf(firstValueFrom(replies))).toBe(retriable);
 });
 
 @WebSocketGateway()

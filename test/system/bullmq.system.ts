@@ -31,7 +31,11 @@ test.each([
   ['no gate', 1, declined],
   ['a gate', 3, () => and([1, declined])],
   ['rethrowReason', 1, () => and([1, or([declined, declined])]).catch(rethrowReason)],
-  ['rethrowReason and an input that may recover', 3, () => or([declined, () => fail()]).catch(rethrowReason)],
+  [
+    'rethrowReason and an input that may recover',
+    3,
+    () => or([declined, () => fail()]).catch(rethrowReason),
+  ],
 ])('with %s, an UnrecoverableError ends a job after %i of 3 attempts', async (_, count, work) => {
   const connection = await startRedis();
   let attempts = 0;

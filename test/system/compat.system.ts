@@ -183,15 +183,16 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
       });
       const { compared, failures } = JSON.parse(app.node('replies.js'));
       expect(Object.keys(compared).length).toBeGreaterThan(0);
-      for (const [name, { without, through }] of Object.entries(compared)) {
-        // Nest 10 sends an error that is an exception's body whole. There a gate may say less.
-        for (const key of Object.keys(through)) {
-          const leaks = (reply) => JSON.stringify(reply).includes('s3cret');
-          if (stack.nest === 10 && leaks(without[key]) && !leaks(through[key]))
-            without[key] = through[key];
-        }
-        expect({ [name]: through }).toEqual({ [name]: without });
+      // With an error for a body, Nest 10 on Express sends all of it, and Fastify's adapter fails
+      // with a 500 before Nest 12. A gate gives the reply of Nest 12.
+      const body = { statusCode: 502, message: 'Bad Gateway' };
+      for (const { without } of [compared.Express, compared.Fastify]) {
+        for (const key of Object.keys(without))
+          if (key.startsWith('an error for a body'))
+            Object.assign(without[key], { status: 502, body });
       }
+      const side = (which) => Object.entries(compared).map(([name, sides]) => [name, sides[which]]);
+      expect(side('through')).toEqual(side('without'));
       expect(failures).toMatchObject({
         http: { status: 502, body: { type: 'PAY_ERROR' } },
         catchAll: { status: 502, body: { type: 'PAY_ERROR' } },

@@ -16,3 +16,17 @@ export async function PaymentFilter({ PaymentFilter }) {
   const { request } = await boot({ controllers: [Route] });
   expect(await request('/')).toMatchObject({ status: 409, body: { chargedTwice: true } });
 }
+
+export async function AllErrorsFilter({ AllErrorsFilter }) {
+  @Controller()
+  @UseFilters(AllErrorsFilter)
+  class Route {
+    @Get()
+    @Xor()
+    pay() {
+      return [1, 2];
+    }
+  }
+  const { request } = await boot({ controllers: [Route] });
+  expect(await request('/')).toMatchObject({ status: 409, body: { error: { type: 'XOR_ERROR' } } });
+}
