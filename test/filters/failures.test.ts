@@ -255,6 +255,10 @@ describe('gRPC', () => {
     }
   });
 
+  test("the module's guard costs a client's stream no message", async () => {
+    expect(await (await start(grpc, unpaid)).upload([1, 2, 3])).toBe(3);
+  });
+
   test('own errors with different codes do not speak for one another', async () => {
     const work = () => or([5, 7].map((code) => () => fail(new RpcException({ code }))));
     expect(await replyOf(grpc, work)).toMatchObject({ code: 14, type: 'OR_ERROR' });

@@ -14,6 +14,7 @@ import { Args, GraphQLModule, Query, Resolver } from '@nestjs/graphql';
 import {
   ClientProxyFactory,
   GrpcMethod,
+  GrpcStreamMethod,
   MessagePattern,
   Payload,
   Transport,
@@ -21,7 +22,7 @@ import {
 import { IoAdapter } from '@nestjs/platform-socket.io';
 import { MessageBody, SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { PromiseLogicExceptionFilter, PromiseLogicModule } from 'nestjs-promise-logic';
-import { concat, defer, firstValueFrom, of, timer, ignoreElements } from 'rxjs';
+import { concat, defer, firstValueFrom, of, timer, ignoreElements, count, map } from 'rxjs';
 import { io } from 'socket.io-client';
 
 /*
@@ -122,7 +123,11 @@ export async function tcp(work, setup = {}) {
 const PROTO = `syntax = "proto3";
 package shop;
 message Id { int32 id = 1; }
-service Users { rpc Find (Id) returns (Id); rpc Watch (Id) returns (stream Id); }`;
+service Users {
+  rpc Find (Id) returns (Id);
+  rpc Watch (Id) returns (stream Id);
+  rpc Count (stream Id) returns (Id);
+}`;
 
 export async function grpc(work, setup = {}) {
   @Controller()
@@ -136,6 +141,14 @@ export async function grpc(work, setup = {}) {
     @GrpcMethod('Users', 'Watch')
     watch() {
       return concat(of({ id: 1 }), defer(work));
+    }
+
+    @GrpcStreamMethod('Users', 'Count')
+    count(ids) {
+      return ids.pipe(
+        count(),
+        map((id) => ({ id })),
+      );
     }
   }
   const folder = mkdtempSync(join(tmpdir(), 'proto-'));
@@ -155,6 +168,12 @@ export async function grpc(work, setup = {}) {
   return {
     send,
     call: () => send().catch(seen),
+    upload: (ids) =>
+      new Promise((resolve) => {
+        const call = client.count((error, value) => resolve(error ?? value.id));
+        for (const id of ids) call.write({ id });
+        call.end();
+      }),
     stream: async () => seen((await once(client.watch({ id: 7 }).resume(), 'error'))[0]),
     close: () => Promise.all([client.close(), app.close()]),
   };

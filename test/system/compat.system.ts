@@ -181,7 +181,7 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
         packages: 'external',
         platform: 'node',
       });
-      const { compared, failures } = JSON.parse(app.node('replies.js'));
+      const { compared, failures, uploaded } = JSON.parse(app.node('replies.js'));
       expect(Object.keys(compared).length).toBeGreaterThan(0);
       // With an error for a body, Nest 10 on Express sends all of it, and Fastify's adapter fails
       // with a 500 before Nest 12. A gate gives the reply of Nest 12.
@@ -193,6 +193,8 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
       }
       const side = (which) => Object.entries(compared).map(([name, sides]) => [name, sides[which]]);
       expect(side('through')).toEqual(side('without'));
+      // The module's guard must cost a gRPC client's stream no message.
+      expect(uploaded).toBe(3);
       expect(failures).toMatchObject({
         http: { status: 502, body: { type: 'PAY_ERROR' } },
         catchAll: { status: 502, body: { type: 'PAY_ERROR' } },

@@ -21,7 +21,10 @@ async function main() {
     failures[name] = await call();
     await close();
   }
-  console.log(JSON.stringify({ compared, failures }));
+  const { upload, close } = await transports.grpc(() => {});
+  const uploaded = await upload([1, 2, 3]);
+  await close();
+  console.log(JSON.stringify({ compared, failures, uploaded }));
 }
 
 main();
