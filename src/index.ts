@@ -1,5 +1,6 @@
 export * from './gates/index.js';
 export * from './results/index.js';
+export * from './scope/index.js';
 
 export {
   AllFulfilled,
@@ -19,6 +20,8 @@ export {
   Xnor,
   Xor,
 } from './decorators/gate.decorator.js';
+export { Atomic } from './decorators/atomic.decorator.js';
+export { CancelOnDisconnect } from './decorators/cancel-on-disconnect.decorator.js';
 export { inputs, type InputsFor } from './decorators/inputs.js';
 export { MaxTimer } from './decorators/max-timer.decorator.js';
 export { RequestSignal } from './decorators/request-signal.decorator.js';
@@ -26,7 +29,6 @@ export { CatchLogicError } from './filters/catch-logic-error.decorator.js';
 export { PromiseLogicExceptionFilter } from './filters/promise-logic.filter.js';
 export type { ErrorMapping, ReplyOptions } from './filters/reply-options.js';
 export { toHttpException } from './filters/to-http-exception.js';
-export { rethrowReason } from './gates/errors/reasons.js';
 export { getPromiseLogicToken, type PromiseLogicOptions } from './module/options.js';
 export {
   PromiseLogicModule,

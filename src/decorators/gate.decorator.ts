@@ -1,6 +1,6 @@
 import { defaultsFor, type Host } from '../gates/engine/host.js';
 import { Run } from '../gates/engine/run.js';
-import type { GateName } from '../gates/api/gate-types.js';
+import type { GateName } from '../gates/types/gate-name.js';
 import type {
   AtLeastOptions,
   CollectOptions,
@@ -11,18 +11,12 @@ import type {
   HedgeOptions,
   MajorityOptions,
 } from '../gates/types/option-types.js';
-import { NO_SETTINGS, readSettings, type Settings } from '../gates/rules/options.js';
+import type { Settings } from '../gates/rules/options.js';
 import { RULES } from '../gates/rules/table.js';
+import { callAtomically } from './atomic.decorator.js';
 import { feed } from './gated-call.js';
 import { hostOf, injectHost } from './host.js';
-import { planFor, wrapMethod, type Method } from './wrap-method.js';
-
-/** Decorates a method whose declared return type fits `Result`. */
-export type GateDecorator<Result = unknown> = <M extends (...args: never[]) => Result>(
-  target: object,
-  key: string | symbol,
-  descriptor: TypedPropertyDescriptor<M>,
-) => void;
+import { planFor, wrapMethod, type GateDecorator, type Method } from './wrap-method.js';
 
 /** A gate that yields several values gives an array or an object, never a lone primitive. */
 type Several = PromiseLike<object> | (object & { then?: undefined });
@@ -35,7 +29,7 @@ function decoratorFor(gate: GateName): (options?: unknown) => GateDecorator {
   const rule = RULES[gate];
   const decorator = `@${gate[0].toUpperCase()}${gate.slice(1)}`;
   return (options) => {
-    const own = readSettings(rule, options, NO_SETTINGS);
+    const own = rule.read(options);
     // Refuses a missing `count` now, and not at the first call.
     rule.need(0, own, gate);
     return (target, key, descriptor) => {
@@ -47,7 +41,7 @@ function decoratorFor(gate: GateName): (options?: unknown) => GateDecorator {
       }
       const method = descriptor.value as unknown as Method;
       const settingsByHost = new WeakMap<Host, Settings>();
-      const wrapper: Method = function (...args) {
+      const gated: Method = function (...args) {
         const host = hostOf(this);
         let settings = settingsByHost.get(host);
         if (!settings) {
@@ -56,14 +50,27 @@ function decoratorFor(gate: GateName): (options?: unknown) => GateDecorator {
         }
         const run = new Run(rule, settings, host);
         const { promise } = run;
-        for (const { ms, message } of plan.timers) run.limit(ms, message);
+        if (!plan.atomic) for (const { ms, message } of plan.timers) run.limit(ms, message);
+        else if (plan.timers.length) run.liftDefaultLimit();
         try {
-          feed(run, method.apply(this, args));
+          if (!run.scope) feed(run, method.apply(this, args));
+          else if (run.scope.cancelled) run.arm();
+          else
+            feed(
+              run,
+              run.prepare(() => method.apply(this, args)),
+            );
         } catch (error) {
-          run.fail(error);
+          run.pass(error);
         }
         return promise;
       };
+      // An `@Atomic` below leaves its scope to this wrapper, so that the gate is inside it.
+      const wrapper: Method = plan.atomic
+        ? function (...args) {
+            return callAtomically(plan, this, () => gated.apply(this, args));
+          }
+        : gated;
       plan.gate = { decorator, wrapper };
       injectHost(target);
       wrapMethod(descriptor, wrapper);

@@ -1,15 +1,14 @@
-import { handleOf } from '../gates/engine/handle.js';
-import { abandon } from '../gates/engine/inputs.js';
-import type { Run } from '../gates/engine/run.js';
-import { maxTimer } from '../gates/api/max-timer.js';
-import { RULES } from '../gates/rules/table.js';
+import { timed, type Run } from '../gates/engine/run.js';
+import { abandon } from '../gates/inputs/abandon.js';
+import { watch } from '../gates/inputs/watch.js';
 import { isThenable } from '../gates/support/values.js';
+import { handleOf } from '../gates/undo/handle.js';
 import { unbridge } from './inputs.js';
 
 function begin(run: Run, result: unknown): void {
   const bridged = unbridge(result);
   const items = bridged ? bridged[0] : result;
-  if (run.rule !== RULES.not) return run.begin(items, bridged?.[1]);
+  if (!run.rule.single) return run.begin(items, bridged?.[1]);
   const list: unknown[] = Array.isArray(items) ? items : [items];
   if (list.length === 1) return run.begin(list, bridged?.[1]);
   run.fail(new RangeError(`@Not takes one input, got ${list.length}: use @Nor for several`));
@@ -17,31 +16,31 @@ function begin(run: Run, result: unknown): void {
 }
 
 function beginLater(run: Run, pending: PromiseLike<unknown>): void {
-  const { timeout = Infinity, inputTimeout = Infinity } = run.settings;
+  const { inputTimeout = Infinity } = run.settings;
   // The gate's time counts from the call, unless `inputs()` turns out to set a timeout of its own.
-  const lift = run.limit(timeout);
-  run.settings = { ...run.settings, timeout: undefined };
+  run.arm();
   const proceed = (result: unknown): void => {
     const options = unbridge(result)?.[1] as { timeout?: unknown } | undefined;
-    if (options?.timeout !== undefined) lift?.();
+    if (options?.timeout !== undefined) run.limits.resetClock();
     begin(run, result);
   };
-  if (run.rule !== RULES.not) {
-    Promise.resolve(pending)
-      .then(proceed)
-      .catch((error: unknown) => run.fail(error));
-    return;
-  }
-  // For `@Not` the promise is the input itself, unless it brings a task or `inputs()`.
-  void maxTimer(pending, inputTimeout).then(
-    (result) => proceed(unbridge(result) ? result : [result]),
-    (reason: unknown) => proceed([Promise.reject(reason)]),
+  if (!run.rule.single) return watch(pending, proceed, (reason) => run.pass(reason));
+  // For `@Not` the promise is the input itself, unless it brings a task or `inputs()`. The box
+  // keeps the timer from running an undoable that it brings.
+  const boxed = Promise.resolve(pending).then((result) => ({ get: () => result }));
+  watch(
+    timed(boxed, inputTimeout, undefined),
+    (box) => {
+      const result = (box as Awaited<typeof boxed>).get();
+      proceed(unbridge(result) ? result : [result]);
+    },
+    (reason) => proceed([Promise.reject(reason)]),
   );
 }
 
 /** Feeds a run with what a decorated method returned, or resolves to. */
 export function feed(run: Run, result: unknown): void {
-  const later = isThenable(result) && !(run.rule === RULES.not && handleOf(result));
+  const later = isThenable(result) && !(run.rule.single && handleOf(result));
   if (later) beginLater(run, result);
   else begin(run, result);
 }

@@ -1,14 +1,25 @@
 import { checkText, checkTime } from '../gates/support/arguments.js';
-import { Run } from '../gates/engine/run.js';
+import { tagOf } from '../gates/support/values.js';
 import type { Numeric } from '../gates/types/option-types.js';
-import { TIMER_RULE } from '../gates/rules/table.js';
-import type { GateDecorator } from './gate.decorator.js';
 import { hostOf, injectHost } from './host.js';
-import { planFor, wrapMethod, type Method } from './wrap-method.js';
+import { callTimed, type TimedMethod } from './timed-call.js';
+import { planFor, wrapMethod, type GateDecorator, type Method } from './wrap-method.js';
+
+const RETURN_TYPE = 'design:returntype';
+
+function declaredReturn(
+  target: object,
+  key: string | symbol,
+  method: Method,
+): TimedMethod['returns'] {
+  const type = Reflect.getMetadata(RETURN_TYPE, target, key) as { name?: string } | undefined;
+  if (tagOf(method) === 'AsyncFunction' || type?.name?.endsWith('Promise')) return 'promise';
+  return Reflect.hasMetadata(RETURN_TYPE, target, key) ? 'other' : 'unknown';
+}
 
 /**
- * Rejects the call with `TIMEOUT_ERROR` after `ms`. On a gated method it also cancels the tasks,
- * whether it stands above or below the gate.
+ * Rejects the call with `TIMEOUT_ERROR` after `ms`. With a gate or `@Atomic` it also cancels their
+ * work, whether it stands above or below them. An Observable is limited to its first value's arrival.
  */
 export function MaxTimer(ms: Numeric, message?: string): GateDecorator {
   const limit = checkTime(ms, '@MaxTimer: ms');
@@ -16,21 +27,18 @@ export function MaxTimer(ms: Numeric, message?: string): GateDecorator {
   return (target, key, descriptor) => {
     const plan = planFor('@MaxTimer', target, key, descriptor);
     const method = descriptor.value as unknown as Method;
-    // The method's gate, if it has or gets one, runs these timers itself.
+    // The method's `@Atomic` or gate, if it has or gets one, runs these timers itself.
     plan.timers.push({ ms: limit, message });
-    if (plan.gate?.wrapper === method) return;
+    if (plan.gate?.wrapper === method || plan.atomic?.wrapper === method) return;
 
-    // With another wrapper between this and the gate, that wrapper's time needs a bound too.
-    const aboveGate = !!plan.gate;
-    const settings = { name: plan.name };
+    // With another wrapper between this and those, that wrapper's time needs a bound too.
+    const isAbove = !!(plan.gate ?? plan.atomic);
+    const returns = declaredReturn(target, key, method);
+    const timed = { name: plan.name, ms: limit, message, returns };
     injectHost(target);
     wrapMethod(descriptor, function (...args) {
-      if (plan.gate && !aboveGate) return method.apply(this, args);
-      const run = new Run(TIMER_RULE, settings, hostOf(this));
-      const { promise } = run;
-      run.limit(limit, message);
-      run.begin([() => method.apply(this, args)]);
-      return promise;
+      if ((plan.gate ?? plan.atomic) && !isAbove) return method.apply(this, args);
+      return callTimed(timed, hostOf(this), () => method.apply(this, args));
     });
   };
 }

@@ -1,10 +1,20 @@
+import type { AtomicSettings } from '../scope/atomic-call.js';
+
 export type Method = (this: unknown, ...args: unknown[]) => unknown;
+
+/** Decorates a method whose declared return type fits `Result`. */
+export type GateDecorator<Result = unknown> = <M extends (...args: never[]) => Result>(
+  target: object,
+  key: string | symbol,
+  descriptor: TypedPropertyDescriptor<M>,
+) => void;
 
 /** What this package's decorators have asked of one method, in whichever order they ran. */
 export interface Plan {
   /** `Class.method` */
   name: string;
   gate?: { decorator: string; wrapper: Method };
+  atomic?: { settings: AtomicSettings; wrapper: Method };
   timers: { ms: number; message: string | undefined }[];
 }
 

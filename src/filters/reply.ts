@@ -1,6 +1,6 @@
 import { HttpException, HttpStatus } from '@nestjs/common';
 import { logFailure } from '../logging/logger.js';
-import { builtInType } from '../gates/engine/failure.js';
+import { builtInType } from '../gates/errors/failure.js';
 import { PromiseLogicError, type ErrorKind } from '../gates/errors/error.js';
 import { allAlike, causesOf, JOURNAL_ERROR, reasonsBehind } from '../gates/errors/reasons.js';
 import { RULES } from '../gates/rules/table.js';

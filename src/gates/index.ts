@@ -1,4 +1,5 @@
 export { PromiseLogicError, type ErrorKind, type InputResult } from './errors/error.js';
+export { rethrowReason } from './errors/reasons.js';
 export {
   createPromiseLogic,
   type FactoryOptions,
@@ -7,7 +8,8 @@ export {
 } from './api/factory.js';
 export { createFlipFlop, type FlipFlop } from './api/flip-flop.js';
 export { GatePromise } from './engine/gate-promise.js';
-export type { GateName, Gates } from './api/gate-types.js';
+export type { Gates } from './api/gate-types.js';
+export type { GateName } from './types/gate-name.js';
 export {
   PromiseLogic,
   allFulfilled,
@@ -24,6 +26,7 @@ export {
   not,
   or,
   race,
+  step,
   stream,
   xnor,
   xor,
@@ -33,6 +36,7 @@ export type {
   InputKey,
   Inputs,
   InputValue,
+  Optional,
   StreamEntry,
   Task,
   TaskContext,
@@ -47,6 +51,7 @@ export type {
   VerdictEvent,
 } from './types/observer.js';
 export type {
+  AdaptiveHedge,
   AtLeastOptions,
   CollectOptions,
   CommonOptions,
@@ -56,4 +61,5 @@ export type {
   HedgeOptions,
   MajorityOptions,
 } from './types/option-types.js';
+export { optional } from './inputs/optional.js';
 export { undoable } from './inputs/undoable.js';

@@ -1,22 +1,10 @@
 import { isExceptionClass, REPLY_CHECKS, type ReplyOptions } from '../filters/reply-options.js';
 import { STATUS_BY_KIND, statusText } from '../filters/reply.js';
 import { checkOptions, checkText, refuse } from '../gates/support/arguments.js';
-import { builtInType } from '../gates/engine/failure.js';
-import type { Tally } from '../gates/rules/tally.js';
-import type { ErrorKind } from '../gates/errors/error.js';
-import { RULES, type Rule } from '../gates/rules/table.js';
+import { builtInType } from '../gates/errors/failure.js';
+import { failureKinds } from '../gates/rules/count.js';
+import { RULES, STEP_RULE } from '../gates/rules/table.js';
 import { addReplies } from './swagger-routes.js';
-
-/** The ways in which a rule can fail, found by trying it, so that a new gate needs no entry here. */
-function kindsOf(rule: Rule): ErrorKind[] {
-  const total = 3;
-  const need = rule.need(total, { count: 2 }, rule.name);
-  return [0, 1, 2, 3].flatMap((fulfilled) => {
-    const counts = { total, need, fulfilled, rejected: total - fulfilled, pending: 0 };
-    const verdict = rule.judge({ ...counts, votes: Math.min(fulfilled, 1) } as Tally);
-    return verdict && verdict !== 'passed' ? [verdict] : [];
-  });
-}
 
 function statusesOf(type: string, { errors = {} }: ReplyOptions): number[] {
   const mapping = Object.hasOwn(errors, type) ? errors[type] : undefined;
@@ -25,8 +13,8 @@ function statusesOf(type: string, { errors = {} }: ReplyOptions): number[] {
   if (mapping)
     refuse(`@ApiGateErrors: errors.${type}`, mapping, 'a status or an HttpException class');
   if (type === 'JOURNAL_ERROR') return [503];
-  const statuses = Object.values(RULES).flatMap((rule) =>
-    [...kindsOf(rule), 'timeout' as const, 'aborted' as const]
+  const statuses = [...Object.values(RULES), STEP_RULE].flatMap((rule) =>
+    [...failureKinds(rule), 'timeout' as const, 'aborted' as const]
       .filter((kind) => builtInType(rule.name, kind) === type)
       .map((kind) => STATUS_BY_KIND[kind]),
   );

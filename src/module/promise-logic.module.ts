@@ -6,7 +6,7 @@ import {
   type InjectionToken,
   type Provider,
 } from '@nestjs/common';
-import { ApplicationConfig } from '@nestjs/core';
+import { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import { HOST } from '../decorators/host.js';
 import { installFilter } from '../filters/install.js';
 import { REPLY_OPTIONS, type ReplyOptions } from '../filters/reply-options.js';
@@ -33,13 +33,18 @@ const replyOptionsOf = ({ options: { errors, problemDetails } }: AppHost): Reply
 function hostProvider(provide: InjectionToken, name?: string): Provider {
   return {
     provide,
-    inject: [MODULE_OPTIONS_TOKEN, ApplicationConfig, Drain],
-    useFactory(options: unknown, config: ApplicationConfig | undefined, drain: Drain): AppHost {
+    inject: [MODULE_OPTIONS_TOKEN, ApplicationConfig, Drain, HttpAdapterHost],
+    useFactory(
+      options: unknown,
+      config: ApplicationConfig | undefined,
+      drain: Drain,
+      adapterHost: HttpAdapterHost,
+    ): AppHost {
       const host = new AppHost(checkModuleOptions(options), name);
       drain.include(host.outstanding, host.options.shutdownTimeout);
       // Early releases of Nest 10 give an application context no config.
       if (config && (host.options.filter ?? name === undefined))
-        installFilter(config, replyOptionsOf(host));
+        installFilter(config, replyOptionsOf(host), adapterHost);
       return host;
     },
   };

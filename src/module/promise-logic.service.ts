@@ -1,9 +1,17 @@
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import { BARE_HOST, HOST, unlessMocked } from '../decorators/host.js';
-import { renameGates, type NamedGates, type Naming } from '../gates/api/factory.js';
+import {
+  renameGates,
+  stepName,
+  type NamedGates,
+  type NamedStep,
+  type Naming,
+} from '../gates/api/factory.js';
+import type { Step } from '../gates/api/gate-types.js';
 import { createFlipFlop } from '../gates/api/flip-flop.js';
-import { createGates, type PromiseLogic } from '../gates/api/gates.js';
+import { createGates, createStep, type PromiseLogic } from '../gates/api/gates.js';
 import { show } from '../gates/support/values.js';
+import { createAtomic, type AtomicFunction } from '../scope/atomic.js';
 import type { AppHost } from './app-host.js';
 import { getPromiseLogicToken } from './options.js';
 
@@ -30,7 +38,10 @@ export class Service {
         );
       }
     }
-    Object.assign(this, members, custom);
+    const step = createStep(host ?? BARE_HOST);
+    const atomic = createAtomic(host ?? BARE_HOST);
+    // These come first, so that they give way to a custom name.
+    Object.assign(this, { step, atomic, [stepName(host?.options ?? {})]: step }, members, custom);
   }
 }
 
@@ -41,8 +52,13 @@ Object.defineProperty(Service, 'name', { value: 'PromiseLogicService' });
  * The gates, with the module's defaults and observers. Give it the module's naming to have the
  * custom names typed: `PromiseLogicService<typeof naming>`.
  */
-export type PromiseLogicService<N extends Naming = Record<never, never>> = typeof PromiseLogic &
-  NamedGates<N>;
+export type PromiseLogicService<N extends Naming = Record<never, never>> = Omit<
+  typeof PromiseLogic,
+  'step'
+> &
+  Omit<{ step: Step; atomic: AtomicFunction }, keyof NamedGates<N>> &
+  NamedGates<N> &
+  NamedStep<N>;
 
 // A class cannot have members that depend on a type parameter, so a type and a value share the name.
 export const PromiseLogicService = Service as unknown as new () => PromiseLogicService;

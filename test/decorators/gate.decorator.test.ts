@@ -190,8 +190,7 @@ test.each([
   expect(define).toThrow(message);
 });
 
-test('inputs() without a gate cannot be serialised', async () => {
+test('inputs() without a gate cannot be serialised, and under @MaxTimer is combined', async () => {
   expect(() => JSON.stringify({ nested: inputs([1]) })).toThrow(/no gate decorator/);
-  const timed = await call([MaxTimer(5)], () => inputs([1]));
-  expect(() => JSON.stringify(timed)).toThrow(/no gate decorator/);
+  expect(await call([MaxTimer(5)], () => inputs([1]))).toEqual([1]);
 });

@@ -18,9 +18,7 @@ test('an error gives the rule, the counts and the inputs, and its message no val
     errors: [reason],
     path: [],
   });
-  expect(error.message).toBe(
-    'and needs exactly 3 of 3 to succeed: 1 fulfilled, 1 rejected, 1 pending (decided by "stock")',
-  );
+  expect(error.message).toBe('and needs all 3 inputs to succeed, but "stock" failed');
   expect(error.results).toEqual([
     { key: 'user', status: 'fulfilled', value: 'secret value' },
     { key: 'stock', status: 'rejected', reason },

@@ -154,6 +154,8 @@ async function play(root) {
 }
 
 test('random nested gates keep every invariant', async () => {
+  // Some of the random gates have a `concurrency` and no task.
+  jest.spyOn(console, 'warn').mockImplementation(() => {});
   const seen = { kept: 0, undone: 0 };
   const unhandled = await unhandledIn(() =>
     fc.assert(

@@ -135,7 +135,7 @@ describe('a failed undo', () => {
     const onUndoError = jest.fn();
     await allRejected(failing, { onUndoError });
     await advance(0);
-    expect(onUndoError.mock.calls).toEqual([['refund failed', 'card']]);
+    expect(onUndoError.mock.calls).toEqual([['refund failed', 'card', 1]]);
   });
 
   test('goes to the console by default, and also when onUndoError fails', async () => {

@@ -18,7 +18,7 @@ test('it prints where it listens, answers there, and stops cleanly on Ctrl-C', a
   const [, url] = /curl -i (http:\/\/127\.0\.0\.1:\d+)/.exec(banner);
   expect(await clientOf(url)('/quotes/ACME')).toHaveProperty('status', 200);
   const { responses } = (await clientOf(url)('/docs-json')).body.paths['/orders'].post;
-  expect(Object.keys(responses)).toEqual(['402', '409', '422', '503', '504']);
+  expect(Object.keys(responses)).toEqual(['201', '402', '409', '422', '503', '504']);
   child.kill('SIGINT');
   expect(await exit).toEqual([0, null]);
 });

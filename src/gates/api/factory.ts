@@ -1,7 +1,8 @@
 import { check, checkOptions, checkText, refuse, type Check } from '../support/arguments.js';
 import { DEFAULT_HOST } from '../engine/host.js';
-import type { GateName, Gates } from './gate-types.js';
-import { createGates } from './gates.js';
+import type { GateName } from '../types/gate-name.js';
+import type { Gates, Step } from './gate-types.js';
+import { createGates, createStep } from './gates.js';
 import type { GateObserver } from '../types/observer.js';
 import { RULES } from '../rules/table.js';
 
@@ -23,12 +24,21 @@ type Stem<N, Gate extends GateName> = N extends { rename: infer Rename }
   ? TextAt<Rename, Gate, Gate>
   : Gate;
 
+type Affixed<
+  N,
+  Name extends string,
+> = `${TextAt<N, 'prefix', ''>}${Name}${TextAt<N, 'suffix', ''>}`;
+
 /** The gates under the names that `N` gives them. */
 export type NamedGates<N extends Naming> = {
-  [
-    Gate in GateName as `${TextAt<N, 'prefix', ''>}${Stem<N, Gate>}${TextAt<N, 'suffix', ''>}`
-  ]: Gates[Gate];
+  [Gate in GateName as Affixed<N, Stem<N, Gate>>]: Gates[Gate];
 };
+
+/** `step` between the prefix and the suffix, unless a gate has been given that name. */
+export type NamedStep<N extends Naming> = Record<
+  Exclude<Affixed<N, 'step'>, keyof NamedGates<N>>,
+  Step
+>;
 
 const RENAME_CHECKS = Object.fromEntries(Object.keys(RULES).map((gate) => [gate, checkText]));
 
@@ -56,6 +66,8 @@ export function renameGates(gates: Gates, naming: Naming): Record<string, unknow
   return Object.fromEntries(named);
 }
 
+export const stepName = ({ prefix = '', suffix = '' }: Naming): string => `${prefix}step${suffix}`;
+
 /**
  * The gates under custom names, or with observers.
  *
@@ -64,8 +76,12 @@ export function renameGates(gates: Gates, naming: Naming): Record<string, unknow
  */
 export function createPromiseLogic<const N extends FactoryOptions = Record<never, never>>(
   options?: N & { rename?: Record<Exclude<keyof N['rename'], GateName>, never> },
-): NamedGates<N> {
+): NamedGates<N> & NamedStep<N> {
   const checked = checkOptions<FactoryOptions>(options, 'createPromiseLogic', FACTORY_CHECKS);
-  const gates = createGates({ ...DEFAULT_HOST, observers: checked.observers });
-  return renameGates(gates, checked) as NamedGates<N>;
+  const host = { ...DEFAULT_HOST, observers: checked.observers };
+  const gates = renameGates(createGates(host), checked);
+  // Not enumerable: what lists the result's members gets the gates, each of which takes a list.
+  if (!(stepName(checked) in gates))
+    Object.defineProperty(gates, stepName(checked), { value: createStep(host), writable: true });
+  return gates as NamedGates<N> & NamedStep<N>;
 }

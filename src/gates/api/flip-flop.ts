@@ -1,5 +1,6 @@
 import { checkBoolean, checkSignal, optionsReader } from '../support/arguments.js';
-import { abortError } from '../engine/failure.js';
+import { addCallers, amongCallers } from '../errors/callers.js';
+import { abortError } from '../errors/failure.js';
 import { onAbort } from '../support/on-abort.js';
 
 export interface WaitOptions {
@@ -39,7 +40,11 @@ export function createFlipFlop(initial = false): FlipFlop {
       const { signal } = readWaitOptions(options);
       const abort = (): void => {
         waiters.delete(wake);
-        reject(abortError('flipFlop', signal!.reason));
+        const error = abortError({ gate: 'flipFlop' }, signal!.reason);
+        amongCallers(resolve as (state: unknown) => void, reject, () => {
+          addCallers(error);
+          reject(error);
+        });
       };
       const wake = (): void => {
         waiters.delete(wake);

@@ -109,4 +109,11 @@ export interface Gates {
   ) => AsyncIterableIterator<StreamEntry<OneValue<I>, KeyOf<I>>>;
 }
 
-export type GateName = keyof Gates;
+/**
+ * Runs one input and gives its value, so that it can be timed, cancelled and undone. It rejects
+ * with the input's own reason, unless `errorType` or `errorMessage` asks for a `STEP_ERROR`.
+ */
+export type Step = <I extends AnyInput>(
+  input: I,
+  options?: GateOptions<InputValue<I>>,
+) => GatePromise<InputValue<I>>;

@@ -1,19 +1,23 @@
 import { DEFAULT_HOST, defaultsFor, type Host } from '../engine/host.js';
 import { Run } from '../engine/run.js';
+import { RULES, STEP_RULE, type Rule } from '../rules/table.js';
 import { createFlipFlop } from './flip-flop.js';
-import type { Gates } from './gate-types.js';
+import type { Gates, Step } from './gate-types.js';
 import { streamOf } from './stream.js';
-import { RULES, type Rule } from '../rules/table.js';
 
 function createGate(rule: Rule, host: Host): (inputs: unknown, options?: unknown) => unknown {
   const defaults = defaultsFor(rule, host);
+  if (rule.streams)
+    return (inputs, options) => streamOf(new Run(rule, defaults, host), inputs, options);
   return (inputs, options) => {
     const run = new Run(rule, defaults, host);
-    const result = rule === RULES.stream ? streamOf(run) : run.promise;
-    run.begin(rule === RULES.not ? [inputs] : inputs, options);
-    return result;
+    const { promise } = run;
+    run.begin(rule.single ? [inputs] : inputs, options);
+    return promise;
   };
 }
+
+export const createStep = (host: Host): Step => createGate(STEP_RULE, host) as Step;
 
 /** One function for each row of the table, tied to a host's defaults and observers. */
 export const createGates = (host: Host): Gates =>
@@ -22,10 +26,12 @@ export const createGates = (host: Host): Gates =>
   ) as unknown as Gates;
 
 /** Every gate in one object. Its members are safe to destructure. */
-export const PromiseLogic: Readonly<Gates & { createFlipFlop: typeof createFlipFlop }> = {
-  ...createGates(DEFAULT_HOST),
-  createFlipFlop,
-};
+export const PromiseLogic: Readonly<Gates & { step: Step; createFlipFlop: typeof createFlipFlop }> =
+  {
+    ...createGates(DEFAULT_HOST),
+    step: createStep(DEFAULT_HOST),
+    createFlipFlop,
+  };
 
 export const {
   and,
@@ -45,4 +51,5 @@ export const {
   exactly,
   consensus,
   stream,
+  step,
 } = PromiseLogic;

@@ -1,34 +1,101 @@
 import type { Job } from '../engine/job.js';
-import type { Run } from '../engine/run.js';
-import type { StreamEntry } from '../types/input-types.js';
+import type { Run, Sink } from '../engine/run.js';
+import { addCallers } from '../errors/callers.js';
+import { LEFT } from '../errors/cancellation.js';
+import { PromiseLogicError } from '../errors/error.js';
+import type { Tally } from '../rules/tally.js';
+import { releaseResponse } from '../support/response.js';
 import { noop } from '../support/values.js';
+import type { StreamEntry } from '../types/input-types.js';
+import { HANDLE } from '../undo/handle.js';
+import { isLazy, Puller } from './puller.js';
 
 type Entry = StreamEntry<unknown>;
 
-/** Turns a run that has not begun into an iterator over its arrivals. */
-export function streamOf(run: Run): AsyncIterableIterator<Entry> {
+/** An outcome that the loop has not seen, linked to the next. */
+interface Unread {
+  entry: Entry;
+  job: Job;
+  tally: Tally;
+  next?: Unread;
+}
+
+/** The outcomes of a run, in order of arrival. It keeps none that the loop has read. */
+class Arrivals implements Sink {
+  readonly open: boolean;
+  wake = noop;
+  #first: Unread | undefined;
+  #last: Unread | undefined;
+
+  constructor(open: boolean) {
+    this.open = open;
+  }
+
+  take(index: number, tally: Tally, job: Job): void {
+    const entry = { key: tally.key(index), ...tally.result(index) } as Entry;
+    const unread = { entry, job, tally };
+    if (this.#last) this.#last.next = unread;
+    else this.#first = unread;
+    this.#last = unread;
+    this.wake();
+  }
+
+  shift(): Unread | undefined {
+    const unread = this.#first;
+    this.#first = unread?.next;
+    if (!this.#first) this.#last = undefined;
+    return unread;
+  }
+}
+
+/** Begins a run, and gives the iterator over its arrivals. */
+export function streamOf(
+  run: Run,
+  inputs: unknown,
+  options: unknown,
+): AsyncIterableIterator<Entry> {
   const promise = run.promise!;
-  let waiting: [Entry, Job | undefined][] = [];
-  let wake = noop;
-  let ended = false;
-  let left = false;
+  const arrivals = (run.sink = new Arrivals(isLazy(inputs, options)));
+  const puller = arrivals.open ? new Puller(run, inputs) : undefined;
+  run.begin(puller ? new Map() : inputs, options);
+  puller?.start();
+  return iterate(run, promise, arrivals, puller);
+}
 
-  run.onArrival = (entry, job) => {
-    waiting.push([entry, job]);
-    wake();
-  };
+// Apart from `streamOf`, so that these closures do not keep the inputs, and with them every value.
+function iterate(
+  run: Run,
+  promise: NonNullable<Run['promise']>,
+  arrivals: Arrivals,
+  puller: Puller | undefined,
+): AsyncIterableIterator<Entry> {
+  let state: 'running' | 'ended' | 'left' = 'running';
+  let failure: { error: unknown } | undefined;
   const end = (): void => {
-    ended = true;
-    wake();
+    if (state === 'running') state = 'ended';
+    void puller?.close();
+    arrivals.wake();
   };
-  promise.then(end, end);
+  promise.then(end, (error: unknown) => ((failure = { error }), end()));
 
-  let next = 0;
+  function handOver({ entry, job, tally }: Unread): Entry {
+    tally.forget(job.index);
+    // Inside an `atomic`, a throw can still take it back.
+    if (!run.scope?.unit && !job.stake?.revoked) job.stake?.forget();
+    puller?.free(job.index);
+    return entry;
+  }
+
   async function* entries(): AsyncGenerator<Entry> {
-    while (!left) {
-      if (next < waiting.length) yield waiting[next++][0];
-      else if (ended) return void (await promise);
-      else await new Promise<void>((resolve) => (wake = resolve));
+    while (state !== 'left') {
+      const unread = arrivals.shift();
+      if (unread) yield handOver(unread);
+      else if (state === 'running') await new Promise<void>((wake) => (arrivals.wake = wake));
+      else if (!failure) return;
+      else {
+        if (failure.error instanceof PromiseLogicError) addCallers(failure.error);
+        throw failure.error;
+      }
     }
   }
 
@@ -36,11 +103,17 @@ export function streamOf(run: Run): AsyncIterableIterator<Entry> {
   // `next` that is still waiting.
   const iterator = entries();
   const finish = iterator.return.bind(iterator);
-  iterator.return = (value) => {
-    left = true;
-    run.abort();
-    for (const [, job] of waiting.slice(next)) job?.discard();
-    waiting = [];
+  iterator.return = async (value) => {
+    state = 'left';
+    for (let unread; (unread = arrivals.shift());) {
+      const { entry, job } = unread;
+      if ('value' in entry && job.owns(entry.value)) releaseResponse(entry.value);
+      job.drop(LEFT);
+    }
+    run.cancel(LEFT);
+    void promise[HANDLE]!.undoDiscarded();
+    arrivals.wake();
+    await puller?.close();
     return finish(value);
   };
   return iterator;

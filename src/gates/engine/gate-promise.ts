@@ -1,5 +1,4 @@
-import { HANDLE, type Handle } from './handle.js';
-import { maxTimer } from '../api/max-timer.js';
+import { HANDLE, type Handle } from '../undo/handle.js';
 import type { Numeric } from '../types/option-types.js';
 
 // The native `catch` and `finally` call `then`, so only their types need stating.
@@ -15,6 +14,9 @@ export interface GatePromise<T> {
 export class GatePromise<T> extends Promise<T> {
   /** @internal */
   declare [HANDLE]: Handle | undefined;
+
+  /** @internal Set by `run.ts`: a timer is a run, and a run needs this class. */
+  declare static timed: (input: unknown, ms: unknown, message: unknown) => unknown;
 
   // Written out, because V8 reaches `Promise` more slowly through a default constructor.
   constructor(executor: ConstructorParameters<typeof Promise<T>>[0]) {
@@ -35,7 +37,7 @@ export class GatePromise<T> extends Promise<T> {
 
   /** Rejects with `TIMEOUT_ERROR` after `ms`, and cancels the gate behind this promise. */
   maxTimer(ms: Numeric, message?: string): GatePromise<T> {
-    return maxTimer(this, ms, message) as GatePromise<T>;
+    return GatePromise.timed(this, ms, message) as GatePromise<T>;
   }
 
   /** A plain promise of the same outcome, with no tie to the gate. */

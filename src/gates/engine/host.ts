@@ -1,7 +1,8 @@
 import type { PromiseLogicError } from '../errors/error.js';
-import type { GateObserver } from '../types/observer.js';
 import { NO_SETTINGS, type Settings } from '../rules/options.js';
 import type { Rule } from '../rules/table.js';
+import type { GateObserver } from '../types/observer.js';
+import { outsideScopes } from '../undo/scope.js';
 import { Outstanding } from './outstanding.js';
 
 /** What the gates of one app, service or factory share. */
@@ -14,27 +15,38 @@ export interface Host {
   onFailure?(error: PromiseLogicError): void;
 }
 
+const UNOWNED = Symbol.for('nestjs-promise-logic.outstanding');
+
 export const DEFAULT_HOST: Host = {
-  outstanding: new Outstanding(),
+  // On the global object, so that an app waits for the plain functions of either build.
+  outstanding: ((globalThis as { [UNOWNED]?: Outstanding })[UNOWNED] ??= new Outstanding()),
   log: (message, error) => console.error('%s', message, error),
   warn: (message) => console.warn('%s', message),
 };
 
 /** Those of the host's defaults that the gate takes. */
 export function defaultsFor(rule: Rule, { defaults }: Host): Settings {
-  const taken = Object.entries(defaults ?? {}).filter(([key]) => key in rule.takes);
-  return taken.length ? Object.fromEntries(taken) : NO_SETTINGS;
+  const taken = Object.entries(defaults ?? {})
+    .filter(([key]) => key in rule.takes)
+    .map(([key, value]) => [key === 'timeout' ? 'defaultTimeout' : key, value]);
+  return taken.length ? (Object.fromEntries(taken) as Settings) : NO_SETTINGS;
 }
 
-export function track({ outstanding }: Host, work: Promise<unknown>): void {
-  outstanding.add(work);
-  void work.then(() => outstanding.delete(work));
+// Names and keys can come from request data.
+const MAX_WARNINGS = 100;
+const warned = new WeakMap<Host, Set<string>>();
+
+export function warnOnce(host: Host, message: string): void {
+  const said = warned.get(host) ?? new Set<string>();
+  if (said.has(message) || said.size >= MAX_WARNINGS) return;
+  warned.set(host, said.add(message));
+  host.warn(message);
 }
 
-/** Runs a user's callback whose failure, thrown or rejected, is only to be logged. */
+/** Runs a user's callback outside every scope. Its failure, thrown or rejected, is only logged. */
 export async function guard(host: Host, what: string, callback: () => unknown): Promise<void> {
   try {
-    await callback();
+    await outsideScopes(callback);
   } catch (error) {
     host.log(`${what} failed`, error);
   }

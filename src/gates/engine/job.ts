@@ -1,162 +1,283 @@
-import type { InputKey, TaskContext, Undoable } from '../types/input-types.js';
+import { DISCARDED, timedOut, type Cancellation } from '../errors/cancellation.js';
+import { timeoutError } from '../errors/failure.js';
+import { abandon } from '../inputs/abandon.js';
+import { isNeverValue, isTask } from '../inputs/kinds.js';
+import { isWrapped, type Wrapped } from '../inputs/optional.js';
+import { isUndoable, stepsOf } from '../inputs/undoable.js';
+import { watch } from '../inputs/watch.js';
+import { isObservable } from '../support/observable.js';
+import { isResponse } from '../support/response.js';
+import type { InputKey, Undoable } from '../types/input-types.js';
 import type { InputEvent } from '../types/observer.js';
-import type { Settings } from '../rules/options.js';
-import { isUndoable } from '../inputs/undoable.js';
-import { isFunction } from '../support/values.js';
-import { timeoutError } from './failure.js';
-import { handleOf, type Handle } from './handle.js';
-import { guard, track } from './host.js';
-import { firstValue, interopOf } from '../inputs/observable.js';
-import type { Scheduler } from './scheduler.js';
-import { prepareUndo } from './undo.js';
+import { Claim } from '../undo/claim.js';
+import { Effect, type Steps } from '../undo/effect.js';
+import type { Scope } from '../undo/scope.js';
+import type { Stake } from '../undo/stake.js';
+import { Attempt, type Layers } from './attempt.js';
+import { guard } from './host.js';
+import type { JobSite } from './job-site.js';
+import type { InputWatch } from './reporter.js';
+import type { TaskOutcome } from './scheduler.js';
 
-class Context implements TaskContext {
-  readonly #job: Job;
+/** How far the work is. An `aborted` task has given up its place, and may not have returned yet. */
+type Progress = 'waiting' | 'running' | 'aborted' | 'ended';
+/** What the gate wants of it. A straggler runs on after the gate has passed. */
+type Standing = 'awaited' | 'counted' | 'straggling' | 'dropped';
+
+/** An input that needs more than a `then`: a task, a nested gate, or one that is timed or watched. */
+export class Job implements Layers {
+  readonly index: number;
   readonly key: InputKey;
-
-  constructor(job: Job) {
-    this.#job = job;
-    this.key = job.key;
-  }
-
-  // Made on first use: a signal costs ten times as much as a small gate.
-  get signal(): AbortSignal {
-    return this.#job.signal();
-  }
-}
-
-/** An input that needs more than a `then`: a task, a nested gate, or one that is timed or observed. */
-export class Job {
-  /** Whether the gate has the outcome, or no longer wants it. */
-  closed = false;
+  readonly #site: JobSite<Job>;
+  readonly #watch: InputWatch | undefined;
+  #progress: Progress = 'waiting';
+  #standing: Standing = 'awaited';
+  #isTask: boolean;
   #input: unknown;
-  #running = false;
-  #discarded = false;
-  #aborted = false;
-  #reported = false;
-  #controller: AbortController | undefined;
-  #unsubscribe: (() => void) | undefined;
-  #nested: Handle | undefined;
-  #undoable: Undoable<unknown> | undefined;
-  /** For the undo, which can come after the scheduler has dropped them. */
-  #settings: Settings | undefined;
-  #undo: (() => void) | undefined;
+  /** Of an undoable among the inputs, readied before any task starts. */
+  #steps: Steps | undefined;
+  #wrapped: Omit<Wrapped, 'input'> | undefined;
+  #attempt: Attempt | undefined;
+  #stake: Stake | undefined;
+  /** The scope in which it counts as running: a task's own, or the gate's. */
+  #scope: Scope | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
-  #observed: { startedAt: number; hedged: boolean } | undefined;
 
-  constructor(
-    readonly scheduler: Scheduler,
-    readonly index: number,
-    readonly key: InputKey,
-    readonly isTask: boolean,
-    input: unknown,
-  ) {
+  constructor(site: JobSite<Job>, index: number, key: InputKey, input: unknown, task: boolean) {
+    this.#site = site;
+    this.index = index;
+    this.key = key;
+    this.#isTask = task;
+    this.#watch = site.reporter?.watch(key);
+    for (; isWrapped(input); input = input.input) this.optional(input);
     this.#input = input;
-    this.#nested = handleOf(input)?.claim();
+    if (isUndoable(input)) this.#steps = stepsOf(input, site.scope?.unit);
+    else if (!task) this.nested(input);
   }
 
-  /** Whether discarding the value later would have anything to undo. */
-  get undoes(): boolean {
-    return !!(this.#undo ?? this.#nested);
+  get isTask(): boolean {
+    return this.#isTask;
   }
 
-  signal(): AbortSignal {
-    this.#controller ??= new AbortController();
-    if (this.#aborted) this.#controller.abort();
-    return this.#controller.signal;
+  get progress(): Progress {
+    return this.#progress;
+  }
+
+  get standing(): Standing {
+    return this.#standing;
+  }
+
+  get stake(): Stake | undefined {
+    return this.#stake;
+  }
+
+  get fallback(): Wrapped['fallback'] {
+    return this.#wrapped?.fallback;
+  }
+
+  /** Whether there is, or will be, something to undo. */
+  get mayWrite(): boolean {
+    return !!(this.#steps ?? this.#stake);
   }
 
   start(hedged: boolean): void {
-    const { reporter, settings, host, gate } = this.scheduler;
-    const { inputTimeout = Infinity } = settings;
-    let outcome = this.#input;
+    const { scope, reporter } = this.#site;
+    const input = this.#input;
     this.#input = undefined;
-    this.#running = true;
-    if (reporter) this.#observed = { startedAt: performance.now(), hedged };
-    if (inputTimeout < Infinity && !this.closed) {
-      this.#timer = setTimeout(() => {
-        this.abort();
-        this.scheduler.count(this, false, timeoutError(gate, inputTimeout));
-      }, inputTimeout);
+    this.#progress = 'running';
+    this.#watch?.start(hedged);
+    this.#startTimer();
+    if (!this.#isTask) {
+      (this.#scope = scope)?.enter();
+      return this.#await(input);
     }
-    if (this.isTask && reporter) reporter.around(() => (outcome = this.#call(outcome)));
-    else if (this.isTask) outcome = this.#call(outcome);
-    // Counting always waits for a microtask, so tasks that fail at once do not deepen the stack.
-    const finished = Promise.resolve(outcome).then(
-      (value) => this.#finish(true, value),
+    if (scope) this.#staked().add((this.#scope = scope.child()));
+    this.#attempt = new Attempt(this.key);
+    if (reporter) reporter.around(() => this.#launch(input));
+    else this.#launch(input);
+  }
+
+  /** The gate has passed, and leaves it to finish. */
+  straggle(): void {
+    this.#standing = 'straggling';
+    this.#site.host.outstanding.add(this);
+    this.#staked().straggle((why) => {
+      this.drop(why);
+      this.abort(why);
+    });
+  }
+
+  /** The caller will not get its value. That is undone when the gate's holdings next are. */
+  drop(why: Cancellation): void {
+    if (this.#standing === 'dropped') return;
+    this.#standing = 'dropped';
+    this.#input = this.#isTask ? undefined : this.#input;
+    clearTimeout(this.#timer);
+    const running = this.#progress === 'running';
+    // An undoable is reported when it finishes.
+    if (!running || !this.#attempt?.writes)
+      this.report(!this.#isTask ? 'pending' : running ? 'cancelled' : 'skipped');
+    this.#stake?.revoke();
+    this.#stake?.cancel(why);
+  }
+
+  /** Drops it and undoes it now, unless it already awaits its turn in an enclosing undo. */
+  discard(why: Cancellation): void {
+    const awaitsTurn = this.#stake?.revoked;
+    this.drop(why);
+    if (!awaitsTurn) void this.#stake?.undo();
+  }
+
+  /** Stops a task that still runs. An undoable is left to finish. */
+  abort(why: Cancellation): void {
+    const attempt = this.#attempt;
+    if (this.#progress !== 'running' || !attempt || attempt.writes) return;
+    const { subscribed } = attempt;
+    this.#stop('aborted');
+    attempt.abort(why);
+    // No outcome follows an unsubscription.
+    if (subscribed) this.#end(false, undefined);
+  }
+
+  /** Tells the observers its fate, the first time only. */
+  report(status: InputEvent['status'], reason?: unknown): void {
+    this.#watch?.report(status, reason);
+  }
+
+  optional({ fallback, timeout }: Wrapped): void {
+    const outer = this.#wrapped;
+    const shortest =
+      outer?.timeout === undefined ? timeout : Math.min(outer.timeout, timeout ?? Infinity);
+    this.#wrapped = { fallback: fallback ?? outer?.fallback, timeout: shortest };
+    if (this.#progress === 'running' && shortest !== outer?.timeout) this.#startTimer();
+  }
+
+  undoable(undoable: Undoable<unknown>): Steps {
+    let steps = this.#steps;
+    this.#steps = undefined;
+    try {
+      steps ??= stepsOf(undoable, this.#site.scope?.unit);
+    } catch (error) {
+      this.#site.refuse(error);
+      throw error;
+    }
+    this.#staked().add(new Effect(steps, this.key, this.#site.undoRunner()));
+    return steps;
+  }
+
+  nested(result: unknown): void {
+    const claim = Claim.on(result, this.#site.scope?.unit, this.#isTask);
+    if (claim) this.#staked().add(claim);
+  }
+
+  #staked(): Stake {
+    return (this.#stake ??= this.#site.stakeFor(this));
+  }
+
+  #startTimer(): void {
+    const ms = this.#wrapped?.timeout ?? this.#site.inputTimeout;
+    if (ms === undefined || this.#standing === 'dropped') return;
+    clearTimeout(this.#timer);
+    if (ms < Infinity) this.#timer = setTimeout(() => this.#expire(ms), ms);
+  }
+
+  #expire(ms: number): void {
+    const error = timeoutError({ gate: this.#site.gate }, ms);
+    this.abort(timedOut(error));
+    this.#deliver('timed out', error);
+  }
+
+  #launch(task: unknown): void {
+    const attempt = this.#attempt!;
+    const scope = this.#scope;
+    const result = scope ? scope.run(() => attempt.launch(task, this)) : attempt.launch(task, this);
+    // The task itself may have ended the gate, through the caller's signal.
+    if (this.#standing === 'dropped' && this.#stake) {
+      const awaitsTurn = this.#stake.revoked && scope;
+      this.#stake.revoke();
+      this.#stake.cancel(DISCARDED);
+      if (!awaitsTurn) void this.#stake.undo();
+    }
+    this.#await(result);
+  }
+
+  // Counting always waits for a microtask, so tasks that fail at once do not deepen the stack.
+  #await(result: unknown): void {
+    watch(
+      result,
+      (value) => (this.#bringsWork(value) ? this.#carryOn(value) : this.#finish(true, value)),
       (reason) => this.#finish(false, reason),
     );
-    if (!this.#undoable) return;
-    this.#settings = settings;
-    track(host, finished);
   }
 
-  /** Stops a task that still runs. An undoable is left to finish: its side effect may be under way. */
-  abort(): void {
-    if (!this.#running || !this.isTask || this.#undoable) return;
-    this.#aborted = true;
-    this.#controller?.abort();
-    this.#stop();
+  #bringsWork(value: unknown): boolean {
+    return isNeverValue(value) || (!!this.#attempt?.writes && isObservable(value));
   }
 
-  /** The caller will not get this input's value: undo it, now or when it arrives. */
-  discard(): void {
-    this.#discarded = this.closed = true;
-    clearTimeout(this.#timer);
-    if (this.#running && this.#undoable) return;
-    this.report(!this.isTask ? 'pending' : this.#running ? 'cancelled' : 'skipped');
-    const nested = this.#nested;
-    const undo = this.#undo;
-    this.#nested = this.#undo = undefined;
-    nested?.release(this.isTask);
-    undo?.();
-  }
-
-  /** Tells the observers the input's fate, the first time only. */
-  report(status: InputEvent['status'], reason?: unknown): void {
-    const { reporter } = this.scheduler;
-    if (!reporter || this.#reported) return;
-    this.#reported = true;
-    const { startedAt, hedged = false } = this.#observed ?? {};
-    const duration = startedAt === undefined ? 0 : performance.now() - startedAt;
-    reporter.emit('onInput', { key: this.key, status, duration, hedged, reason });
-  }
-
-  #call(task: unknown): unknown {
-    try {
-      if (isUndoable(task)) task = (this.#undoable = task).task;
-      const result = isFunction(task) ? task(new Context(this)) : task;
-      if (isUndoable(result) && !this.#undoable) return this.#call(result);
-      this.#nested = handleOf(result)?.claim();
-      // The task itself may have ended the gate, through the caller's signal.
-      if (this.#discarded) this.discard();
-      const interop = result instanceof Promise ? undefined : interopOf(result);
-      if (!interop) return result;
-      const [value, unsubscribe] = firstValue(interop);
-      this.#unsubscribe = unsubscribe;
-      return value;
-    } catch (reason) {
-      return Promise.reject(reason);
+  #carryOn(work: unknown): void {
+    const wanted =
+      this.#standing === 'awaited' || (this.#standing === 'straggling' && this.#isTask);
+    if (!wanted && !this.#attempt?.writes) {
+      abandon([work]);
+      this.discard(DISCARDED);
+      return this.#finish(false, undefined);
     }
-  }
-
-  #stop(): void {
-    if (!this.#running) return;
-    this.#running = false;
+    if (this.#isTask) {
+      this.#unsubscribe();
+      return this.#launch(work);
+    }
+    this.#scope?.leave();
     clearTimeout(this.#timer);
-    if (this.isTask) this.scheduler.running--;
-    if (this.#unsubscribe) void guard(this.scheduler.host, 'Unsubscribing', this.#unsubscribe);
+    for (; isWrapped(work); work = work.input) this.optional(work);
+    this.#input = work;
+    this.#progress = 'waiting';
+    this.#isTask = isTask(work);
+    if (this.#isTask) return this.#site.enqueue(this);
+    this.nested(work);
+    this.start(false);
   }
 
   #finish(fulfilled: boolean, outcome: unknown): void {
-    const undoable = this.#undoable;
-    this.#stop();
-    if (fulfilled && undoable)
-      this.#undo = prepareUndo(this, this.#settings!, () => undoable.undo(outcome));
-    if (this.closed) {
-      this.report(fulfilled ? 'fulfilled' : 'rejected', fulfilled ? undefined : outcome);
-      this.discard();
-    }
-    this.scheduler.count(this, fulfilled, outcome);
+    if (this.#progress === 'ended') return;
+    if (this.#progress === 'running') this.#stop('ended');
+    this.#end(fulfilled, outcome);
+    const how = fulfilled ? 'fulfilled' : 'rejected';
+    if (this.#standing !== 'dropped') return this.#deliver(how, outcome);
+    this.report(how, fulfilled ? undefined : outcome);
+    if (fulfilled && this.owns(outcome)) this.#site.dropped(outcome);
+  }
+
+  /** Whether `value` is a Response that its task gave, and that no undo may want to read. */
+  owns(value: unknown): value is Response {
+    return isResponse(value) && this.#isTask && (this.#stake?.prune() ?? true);
+  }
+
+  #deliver(how: TaskOutcome, outcome: unknown): void {
+    // An abort listener or a teardown may have ended the gate meanwhile.
+    if (this.#standing === 'dropped') return;
+    if (this.#standing === 'awaited') this.#standing = 'counted';
+    this.#site.arrived(this, how, outcome);
+  }
+
+  #stop(progress: Progress): void {
+    this.#progress = progress;
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
+    this.#unsubscribe();
+    this.#attempt = undefined;
+    if (this.#isTask) this.#site.vacated(this.#standing !== 'dropped');
+  }
+
+  #end(fulfilled: boolean, outcome: unknown): void {
+    this.#progress = 'ended';
+    this.#stake?.finish(fulfilled, outcome);
+    if (this.#isTask) this.#scope?.end();
+    else this.#scope?.leave();
+    if (this.#standing !== 'awaited') this.#site.host.outstanding.delete(this);
+  }
+
+  #unsubscribe(): void {
+    const attempt = this.#attempt;
+    if (attempt?.subscribed)
+      void guard(this.#site.host, 'Unsubscribing', () => attempt.unsubscribe());
   }
 }

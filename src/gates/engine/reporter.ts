@@ -1,27 +1,55 @@
-import type { GateCall, GateObserver } from '../types/observer.js';
+import type { InputKey } from '../types/input-types.js';
+import type { GateCall, GateObserver, InputEvent, VerdictEvent } from '../types/observer.js';
 import { guard, type Host } from './host.js';
-import type { Run } from './run.js';
 
 type Hook = keyof GateObserver;
 
+/** Times one input, and reports its fate once. */
+export interface InputWatch {
+  start(hedged: boolean): void;
+  report(status: InputEvent['status'], reason?: unknown): void;
+}
+
 /** Tells a host's observers about one call. A gate with no observers has no reporter. */
 export class Reporter {
-  readonly startedAt = performance.now();
-  readonly host: Host;
-  readonly call: GateCall;
+  readonly #startedAt = performance.now();
+  readonly #host: Host;
+  readonly #call: GateCall;
 
-  constructor({ host, rule, settings, tally }: Run) {
-    this.host = host;
-    this.call = { gate: rule.name as GateCall['gate'], name: settings.name, size: tally!.total };
+  constructor(host: Host, call: GateCall) {
+    this.#host = host;
+    this.#call = call;
   }
 
   emit<H extends Hook>(hook: H, event?: Parameters<Required<GateObserver>[H]>[1]): void {
-    for (const observer of this.host.observers!) this.#tell(observer, hook, event);
+    for (const observer of this.#host.observers!) this.#tell(observer, hook, event);
+  }
+
+  verdict(outcome: VerdictEvent['outcome'], error?: unknown): void {
+    this.emit('onVerdict', { outcome, duration: performance.now() - this.#startedAt, error });
+  }
+
+  watch(key: InputKey): InputWatch {
+    let startedAt: number | undefined;
+    let hedged = false;
+    let reported = false;
+    return {
+      start(isExtra) {
+        startedAt ??= performance.now();
+        hedged = isExtra;
+      },
+      report: (status, reason) => {
+        if (reported) return;
+        reported = true;
+        const duration = startedAt === undefined ? 0 : performance.now() - startedAt;
+        this.emit('onInput', { key, status, duration, hedged, reason });
+      },
+    };
   }
 
   /** Runs `start` once, inside every observer's `aroundTask`, whatever those do. */
   around(start: () => void, index = 0): void {
-    const observer = this.host.observers![index] as GateObserver | undefined;
+    const observer = this.#host.observers![index] as GateObserver | undefined;
     if (!observer) return start();
     let started = false;
     const once = (): void => {
@@ -35,6 +63,6 @@ export class Reporter {
 
   #tell(observer: GateObserver, hook: Hook, event: unknown): void {
     if (observer[hook])
-      void guard(this.host, 'An observer', () => observer[hook]!(this.call, event as never));
+      void guard(this.#host, 'An observer', () => observer[hook]!(this.#call, event as never));
   }
 }

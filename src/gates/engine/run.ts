@@ -1,258 +1,252 @@
-import { refuse } from '../support/arguments.js';
+import { withoutStack } from '../errors/callers.js';
+import { decided, DECIDED, type Cancellation } from '../errors/cancellation.js';
 import type { PromiseLogicError } from '../errors/error.js';
+import type { Interrupted } from '../errors/failure.js';
+import { abandon } from '../inputs/abandon.js';
+import { isShortList, readInputs } from '../inputs/read.js';
+import { mayBringWork } from '../inputs/strays.js';
+import { isPlainPromise, watch, watchPromise } from '../inputs/watch.js';
+import { tallyFor } from '../rules/count.js';
+import { NO_SETTINGS, type Settings } from '../rules/options.js';
+import { ruleError } from '../rules/rule-error.js';
+import { TIMER_RULE, type Rule } from '../rules/table.js';
+import type { Tally } from '../rules/tally.js';
+import { isThenable } from '../support/values.js';
+import type { InputKey } from '../types/input-types.js';
+import type { GateCall } from '../types/observer.js';
+import { HANDLE } from '../undo/handle.js';
+import type { Scope } from '../undo/scope.js';
+import { Call, passedOn, type Rejection } from './call.js';
+import { Crew, type Employer } from './crew.js';
 import { GatePromise } from './gate-promise.js';
-import type { StreamEntry } from '../types/input-types.js';
-import type { VerdictEvent } from '../types/observer.js';
-import { NO_SETTINGS, readSettings, type Settings } from '../rules/options.js';
-import { RULES, type Rule } from '../rules/table.js';
-import { isThenable, show } from '../support/values.js';
-import { Ballot } from '../rules/ballot.js';
-import { abortError, ruleError, timeoutError } from './failure.js';
-import { Handle, HANDLE, handleOf } from './handle.js';
-import type { Host } from './host.js';
-import { abandon, isTask, MAX_INPUTS, readInputs } from './inputs.js';
+import { DEFAULT_HOST, type Host } from './host.js';
 import type { Job } from './job.js';
-import { onAbort } from '../support/on-abort.js';
-import { isUndoable } from '../inputs/undoable.js';
 import { Reporter } from './reporter.js';
-import { Scheduler } from './scheduler.js';
-import { Mark, PENDING, Tally } from '../rules/tally.js';
-import { isPlainPromise, listenerFor, watch } from './watch.js';
+import { needsScreen, type Screened } from './screen.js';
+import { timerWith } from './timer.js';
 
-type Settle = (outcome: unknown) => void;
+/** Takes each outcome as it arrives, and with it the duty to drop its job. */
+export interface Sink {
+  /** Whether further inputs will be added. */
+  readonly open: boolean;
+  take(index: number, tally: Tally, job: Job): void;
+}
+
+const answersEarly = ({ early, hedge, stragglers }: Settings): boolean =>
+  !!early || hedge !== undefined || stragglers === 'keep';
+
+const needsJobs = (settings: Settings): boolean =>
+  (settings.inputTimeout ?? settings.concurrency ?? settings.hedge) !== undefined ||
+  needsScreen(settings);
 
 /** One call of a gate: it counts the inputs' outcomes until its rule gives a verdict. */
-export class Run {
-  /** Unset once the gate has settled, like everything else that could hold a value. */
-  promise: GatePromise<unknown> | undefined;
-  tally: Tally | undefined;
-  reporter: Reporter | undefined;
-  /** Takes each outcome as it arrives, and with it the duty to discard its job. */
-  onArrival: ((entry: StreamEntry<unknown>, job: Job | undefined) => void) | undefined;
-  /** So many values need only be stored: they can decide nothing, and nobody is told of them. */
-  #quiet = 0;
-  #resolve: Settle | undefined;
-  #reject: Settle | undefined;
-  #scheduler: Scheduler | undefined;
-  #cleanups: (() => void)[] | undefined;
+export class Run extends Call implements Employer {
+  readonly rule: Rule;
+  // These go at the verdict, like everything else that could hold a value.
+  settings: Settings;
+  sink: Sink | undefined;
+  #tally: Tally | undefined;
+  #crew: Crew | undefined;
+  /** The scope of a decorated method's body. */
+  #body: Scope | undefined;
+  #reporter: Reporter | undefined;
 
-  constructor(
-    readonly rule: Rule,
-    public settings: Settings,
-    readonly host: Host,
-  ) {
-    this.promise = new GatePromise(this.#keepResolvers.bind(this));
-    this.promise[HANDLE] = new Handle(this);
+  constructor(rule: Rule, settings: Settings, host: Host) {
+    super(host);
+    this.rule = rule;
+    this.settings = settings;
+  }
+
+  /** Runs the code that makes the inputs. In a scope, its gates are cancelled and undone with this. */
+  prepare(body: () => unknown): unknown {
+    if (!this.scope) return body();
+    const scope = (this.#body = this.scope.child());
+    const end = (): void => scope.end();
+    this.promise?.[HANDLE]!.hold(scope);
+    let result: unknown;
+    try {
+      return (result = scope.run(body));
+    } finally {
+      if (isThenable(result)) watch(result, end, end);
+      else end();
+    }
   }
 
   /** Apart from the constructor, since an `async` method's inputs come after its promise is out. */
   begin(inputs: unknown, options?: unknown): void {
     const { rule } = this;
-    const listed = Array.isArray(inputs) && inputs.length <= MAX_INPUTS;
-    const items: unknown[] = listed ? inputs : [];
-    let watched: number;
+    const listed = isShortList(inputs);
+    const items = listed ? inputs : [];
     try {
-      const keys = listed ? undefined : readInputs(inputs, items, rule.name);
+      const names = listed ? undefined : readInputs(inputs, items, rule.name);
       if (!this.promise) return abandon(items);
-      if (options !== undefined) this.settings = readSettings(rule, options, this.settings);
-      this.tally = new Tally(items.length, rule.need(items.length, this.settings, rule.name), keys);
-      if (rule.takes.by) this.tally.ballot = new Ballot();
-      if (this.host.observers?.length) (this.reporter = new Reporter(this)).emit('onStart');
-      watched = this.#watchPlain(items, this.tally);
-      if (watched < items.length) this.#prepare(items, this.tally, watched);
+      if (options !== undefined) this.settings = rule.read(options, this.settings);
+      this.#tally = tallyFor(rule, this.settings, items.length, names);
+      if (this.sink?.open) this.#tally.pending++;
+      if (this.host.observers?.length) this.#observe(items.length);
+      const watched = this.#managesAll ? 0 : this.#watchPlain(items);
+      if (watched < items.length) this.#crewed().enrol(items, watched);
     } catch (error) {
-      this.fail(error);
-      return abandon([...items, options]);
+      abandon([...items, options]);
+      return this.fail(error);
     }
-    const jobs = this.#scheduler?.jobs;
-    if (jobs && items.some((item) => isUndoable(item) || handleOf(item))) {
-      this.host.outstanding.add(this);
-    }
-    if (this.settings !== NO_SETTINGS) this.#arm();
+    const crew = this.#crew;
+    const jobs = crew?.jobs;
+    if (this.settings !== NO_SETTINGS || this.scope) this.arm();
     this.#judge(-1);
-    // A copy, since a task may change the caller's array.
-    if (watched < items.length) this.#start(items.slice(), jobs, watched);
+    crew?.launch(jobs!);
   }
 
-  fulfil(index: number, value: unknown): void {
-    const { tally } = this;
-    if (!tally) return;
-    const quiet = tally.fulfilled < this.#quiet && tally.pending > 1;
-    if (!quiet && (this.settings.accept || tally.ballot) && !this.#vet(tally, index, value)) return;
-    tally.cells[index] = value;
-    tally.fulfilled++;
-    tally.pending--;
-    if (quiet) return;
-    if (!tally.ballot) tally.leader = index;
-    this.#arrived(tally, index);
-  }
-
-  reject(index: number, reason: unknown): void {
-    const { tally } = this;
-    if (!tally) return;
-    tally.cells[index] = new Mark({ status: 'rejected', reason });
-    tally.rejected++;
-    tally.pending--;
-    this.#arrived(tally, index);
-  }
-
-  /** Fails the gate after `ms`, and returns the way to lift that limit. */
-  limit(ms: number, message?: string): (() => void) | undefined {
-    if (ms === Infinity || !this.promise) return;
-    const timer = setTimeout(
-      () => this.#failWith(timeoutError(this.rule.name, ms, message, this.settings, this.tally)),
-      ms,
-    );
-    const lift = (): void => clearTimeout(timer);
-    (this.#cleanups ??= []).push(lift);
-    return lift;
-  }
-
-  abort(cause?: unknown): void {
-    if (this.promise) this.#failWith(abortError(this.rule.name, cause, this.settings, this.tally));
-  }
-
-  /** Rejects with something that is not the gate's own error. */
-  fail(error: unknown): void {
-    this.#settle('error', error);
-  }
-
-  #keepResolvers(resolve: Settle, reject: Settle): void {
-    this.#resolve = resolve;
-    this.#reject = reject;
-  }
-
-  /** Whether even a plain promise needs a job, to be timed or reported. */
-  get #managesAll(): boolean {
-    return !!this.reporter || this.settings.inputTimeout !== undefined;
-  }
-
-  /** The common case, in one pass: watches the plain promises that lead the list, and counts them. */
-  #watchPlain(items: unknown[], { cells, total, need, ballot }: Tally): number {
-    if (this.#managesAll) return 0;
-    const listener = listenerFor(this);
-    for (let index = 0; index < total; index++) {
-      const input = items[index];
-      if (!isPlainPromise(input)) return index;
-      cells[index] = PENDING;
-      watch(input, index, listener);
-    }
-    if (!ballot && !this.settings.accept) this.#quiet = need - 1;
-    return total;
-  }
-
-  /** Every job is known before any starts, since a task's start can settle the gate. */
-  #prepare(items: unknown[], tally: Tally, from: number): void {
-    for (let index = from; index < tally.total; index++) {
-      const input = items[index];
-      const task = isTask(input);
-      tally.cells[index] = PENDING;
-      if (task || this.#managesAll || handleOf(input))
-        (this.#scheduler ??= new Scheduler(this)).add(index, input, task);
-    }
-  }
-
-  #start(items: unknown[], jobs: (Job | undefined)[] | undefined, from: number): void {
-    const listener = listenerFor(this);
-    for (let index = from, total = items.length; index < total; index++) {
-      const job = jobs?.[index];
-      if (!job) watch(Promise.resolve(items[index]), index, listener);
-      else if (job.isTask) this.#scheduler?.pump(index);
-      else job.start(false);
-    }
-  }
-
-  #arm(): void {
-    const { signal, timeout } = this.settings;
+  /** Applies the scope's state, the `signal` and the `timeout`. It may be called again. */
+  arm(): void {
+    const { signal, timeout, defaultTimeout } = this.settings;
+    if (this.scope?.cancelled) return this.cancel(this.scope.cancelled);
     if (signal?.aborted) return this.abort(signal.reason);
-    if (signal) (this.#cleanups ??= []).push(onAbort(signal, () => this.abort(signal.reason)));
-    if (timeout !== undefined) this.limit(timeout);
+    if (signal) this.limits.listen(signal);
+    if ((timeout ?? defaultTimeout) !== undefined) this.limits.startClock(this.settings);
   }
 
-  /** Runs `accept` and `by`. If the value does not count, this has dealt with it. */
-  #vet(tally: Tally, index: number, value: unknown): boolean {
-    const { accept, by } = this.settings;
-    const key = tally.key(index);
-    let accepted: unknown, compared: unknown;
-    try {
-      accepted = !accept || accept(value, key);
-      if (!accepted) throw Error(`Input ${show(key)} was not accepted`, { cause: value });
-      compared = by ? by(value) : value;
-    } catch (reason) {
-      this.reject(index, reason);
-      return false;
+  /** A further input for an open sink, in a cell that is free. */
+  add(index: number, key: InputKey, input: unknown): void {
+    this.#tally?.reopen(index, key);
+    this.#admit(index, input);
+  }
+
+  endInputs(): void {
+    if (this.#tally) this.#tally.pending--;
+    this.#judge(-1);
+  }
+
+  count(index: number, outcome: Screened, job: Job): void {
+    const tally = this.#tally;
+    if (!tally) return;
+    if (outcome.fulfilled) tally.fulfil(index, outcome.value, outcome.compared);
+    else tally.reject(index, outcome.reason);
+    this.sink?.take(index, tally, job);
+    this.#judge(index);
+  }
+
+  pass(reason: unknown): void {
+    if (this.promise) this.interrupt(passedOn(reason), decided(reason));
+  }
+
+  /** Ends a run that has not begun and is not needed. What its body did stands. */
+  dismiss(): void {
+    if (this.promise) this.#succeed(undefined);
+  }
+
+  protected describe(): Interrupted {
+    const { name, errorType } = this.settings;
+    return { gate: this.rule.name, name, errorType, results: this.#tally?.results() };
+  }
+
+  protected interrupt(rejection: Rejection, why: Cancellation): void {
+    const promise = this.seal();
+    const { error, origin } = rejection;
+    this.#body?.revoke();
+    this.#body?.cancel(why);
+    this.#close(promise, undefined, why);
+    const outcome = origin === 'own' ? (error as PromiseLogicError).kind : 'error';
+    this.reject(promise, rejection, () => this.#reporter?.verdict(outcome, error));
+  }
+
+  /** Whether even a plain promise needs a job, to be timed, screened, reported or waited for. */
+  get #managesAll(): boolean {
+    if (this.#reporter ?? this.scope ?? this.sink) return true;
+    return this.settings !== NO_SETTINGS && needsJobs(this.settings);
+  }
+
+  #observe(size: number): void {
+    const gate = this.rule.name as GateCall['gate'];
+    this.#reporter = new Reporter(this.host, { gate, name: this.settings.name, size });
+    this.#reporter.emit('onStart');
+  }
+
+  /** The common case: one `then` on each of the plain promises that lead the list. */
+  #watchPlain(items: unknown[]): number {
+    // eslint-disable-next-line @typescript-eslint/no-this-alias
+    const run = this;
+    // Binding these to each index costs a fifth less than two closures an input.
+    function onValue(this: number, value: unknown): void {
+      run.#fulfil(this, value);
     }
+    function onReason(this: number, reason: unknown): void {
+      run.#tally?.reject(this, reason);
+      run.#judge(this);
+    }
+    for (let index = 0; index < items.length; index++) {
+      let input = items[index];
+      if (!isPlainPromise(input)) {
+        if (Object(input) === input) return index;
+        input = Promise.resolve(input);
+      }
+      watchPromise(input, onValue.bind(index), onReason.bind(index));
+    }
+    return items.length;
+  }
+
+  #fulfil(index: number, value: unknown): void {
+    if (typeof value === 'object' && mayBringWork(value))
+      return this.#admit(index, Promise.resolve(value));
     try {
-      abandon([accepted, compared]);
-      // A promise is truthy, and would accept everything.
-      if (isThenable(accepted)) refuse('The result of accept', accepted, 'true or false');
-      if (tally.ballot) tally.leader = tally.ballot.vote(index, compared);
+      this.#tally?.fulfil(index, value, value);
     } catch (error) {
       this.fail(error);
     }
-    return !!this.tally;
-  }
-
-  #arrived(tally: Tally, index: number): void {
-    if (this.#scheduler || this.onArrival) this.#announce(tally, index);
     this.#judge(index);
-    this.#scheduler?.pump();
   }
 
-  #announce(tally: Tally, index: number): void {
-    const jobs = this.#scheduler?.jobs ?? [];
-    const job = jobs[index];
-    const cell = tally.cells[index];
-    const rejection = cell instanceof Mark ? (cell.result as PromiseRejectedResult) : undefined;
-    job?.report(rejection ? 'rejected' : 'fulfilled', rejection?.reason);
-    if (rejection) job?.discard();
-    if (!this.onArrival) return;
-    jobs[index] = undefined;
-    this.onArrival({ key: tally.key(index), ...tally.result(index) } as StreamEntry<unknown>, job);
+  #admit(index: number, input: unknown): void {
+    try {
+      if (this.#tally) return this.#crewed().admit(index, input);
+    } catch (error) {
+      this.fail(error);
+    }
+    abandon([input]);
+  }
+
+  #crewed(): Crew {
+    return (this.#crew ??= new Crew(this, this.#tally!, this.promise![HANDLE]!, this.#reporter));
   }
 
   #judge(decider: number): void {
-    const { rule, tally, settings } = this;
+    const { rule, settings } = this;
+    const tally = this.#tally;
     const verdict = tally && rule.judge(tally);
     if (!verdict) return;
     if (verdict === 'passed') {
-      if (tally.pending && rule.yields.several && !settings.early && settings.hedge === undefined)
-        return;
-      this.#settle(verdict, rule.yields.build(tally));
+      if (!tally.pending || !rule.yields.several || answersEarly(settings))
+        this.#succeed(rule.yields.build(tally));
     } else if (
-      rule.judge === RULES.race.judge &&
+      rule.passesReason &&
       tally.total &&
       (settings.errorType ?? settings.errorMessage) === undefined
     ) {
-      this.fail((tally.result(decider) as PromiseRejectedResult).reason);
+      this.pass((tally.result(decider) as PromiseRejectedResult).reason);
     } else {
-      this.#failWith(ruleError(rule, settings, tally, verdict, decider));
+      const error = withoutStack(() => ruleError(rule, settings, tally, verdict, decider));
+      this.interrupt({ error, origin: 'own' }, decided(error));
     }
   }
 
-  #failWith(error: PromiseLogicError): void {
-    this.host.onFailure?.(error);
-    this.#settle(error.kind, error);
+  #succeed(value: unknown): void {
+    this.#close(this.seal(), this.#tally, DECIDED);
+    this.#reporter?.verdict('passed');
+    this.resolve(value);
   }
 
-  #settle(outcome: VerdictEvent['outcome'], result: unknown): void {
-    const { promise, tally, reporter } = this;
-    if (!promise) return;
-    const passed = outcome === 'passed';
-    const settle = passed ? this.#resolve! : this.#reject!;
+  #close(promise: GatePromise<unknown>, passed: Tally | undefined, why: Cancellation): void {
     const handle = promise[HANDLE]!;
-    const scheduler = this.#scheduler;
-    this.#cleanups?.forEach((cleanup) => cleanup());
-    this.promise = this.tally = this.#resolve = this.#reject = handle.run = undefined;
-    this.#scheduler = this.#cleanups = this.onArrival = undefined;
+    const crew = this.#crew;
+    this.#tally = this.#crew = this.#body = this.sink = undefined;
     this.settings = NO_SETTINGS;
-    if (scheduler) handle.keep(scheduler.close(passed ? tally : undefined));
-    this.host.outstanding.delete(this);
-    reporter?.emit('onVerdict', {
-      outcome,
-      duration: performance.now() - reporter.startedAt,
-      error: passed ? undefined : result,
-    });
-    settle(result);
+    crew?.close(passed, why);
+    handle.settle();
+    void handle.undoDiscarded();
+    crew?.untrack();
   }
 }
+
+export const timed = (GatePromise.timed = timerWith(
+  () => new Run(TIMER_RULE, NO_SETTINGS, DEFAULT_HOST),
+));

@@ -1,10 +1,35 @@
-import { checkFunction, refuse } from '../support/arguments.js';
-import { interopOf } from './observable.js';
-import type { InputValue, ObservableLike, TaskContext, Undoable } from '../types/input-types.js';
-import { isFunction } from '../support/values.js';
+import { checkFunction, optionsReader, refuse } from '../support/arguments.js';
+import { interopOf } from '../support/observable.js';
+import { isFunction, ownTag } from '../support/values.js';
+import type { ObservableLike, TaskContext, Undoable, InputValue } from '../types/input-types.js';
+import type { Steps } from '../undo/effect.js';
+import type { Unit } from '../undo/scope.js';
+
+export interface UndoableOptions {
+  /** Runs if the task rejects, for a write that may have landed. It is treated as an undo is. */
+  onRejected?: ((reason: unknown) => unknown) | undefined;
+}
+
+export type Enlisted = Required<Steps>;
+
+type Enlist = (unit: Unit | undefined) => Steps;
+
+const ENLIST = Symbol.for('nestjs-promise-logic.enlist');
 
 export const isUndoable = (input: unknown): input is Undoable<unknown> =>
-  (input as Undoable<unknown> | undefined)?.[Symbol.toStringTag] === 'Undoable';
+  ownTag(input) === 'Undoable';
+
+/** Readies an undoable for one use. It throws if the undoable cannot run here. */
+export const stepsOf = (input: Undoable<unknown>, unit: Unit | undefined): Steps =>
+  (input as { [ENLIST]?: Enlist })[ENLIST]?.(unit) ?? input;
+
+function toJSON(): never {
+  throw TypeError(
+    'An undoable was used as a value, and has not run: pass it to step(...) or to a gate such as and(...)',
+  );
+}
+
+const readOptions = optionsReader<UndoableOptions>('undoable', { onRejected: checkFunction });
 
 /**
  * A task with a side effect. If it fulfils and its value does not reach the caller, the gate calls
@@ -16,9 +41,18 @@ export const isUndoable = (input: unknown): input is Undoable<unknown> =>
 export function undoable<I extends ((context: TaskContext) => unknown) | ObservableLike<unknown>>(
   task: I,
   undo: (value: InputValue<I>) => unknown,
+  options?: UndoableOptions,
 ): Undoable<InputValue<I>> {
   if (!isFunction(task) && !interopOf(task))
     refuse('undoable: task', task, 'a function or an Observable');
   checkFunction(undo, 'undoable: undo');
-  return { [Symbol.toStringTag]: 'Undoable', task, undo } as Undoable<InputValue<I>>;
+  const onRejected = options === undefined ? undefined : readOptions(options).onRejected;
+  // `toJSON` comes first: class-transformer calls each function that it meets, in this order.
+  const made = { toJSON, task, undo, onRejected, [Symbol.toStringTag]: 'Undoable' };
+  return made as Undoable<InputValue<I>>;
+}
+
+/** An undoable with a state of its own for each use, which `enlist` makes before any task starts. */
+export function enlistedUndoable<T>(enlist: (unit: Unit | undefined) => Enlisted): Undoable<T> {
+  return Object.assign(undoable(toJSON, toJSON), { [ENLIST]: enlist }) as unknown as Undoable<T>;
 }

@@ -1,4 +1,5 @@
 import {
+  check,
   checkBoolean,
   checkFunction,
   checkNumber,
@@ -8,18 +9,30 @@ import {
   refuse,
   type Check,
 } from '../support/arguments.js';
+import { ownTag } from '../support/values.js';
+import type { HedgePolicy } from '../types/hedge-policy.js';
 import type { ConsensusOptions } from '../types/option-types.js';
-import type { Rule } from './table.js';
+import { checkAmount, checkWeights, type Weights } from './weights.js';
 
-type NumericOption = 'timeout' | 'inputTimeout' | 'concurrency' | 'hedge' | 'max' | 'count';
+type NumericOption = 'timeout' | 'inputTimeout' | 'concurrency' | 'max' | 'count' | 'tolerance';
 
 /** A gate's options once checked. */
-export type Settings = Omit<ConsensusOptions, NumericOption> & { [K in NumericOption]?: number };
+export type Settings = Omit<ConsensusOptions, NumericOption | 'hedge' | 'weights'> & {
+  [K in NumericOption]?: number;
+} & {
+  hedge?: number | HedgePolicy;
+  weights?: Weights;
+  /** The module's `timeout`, which gives way to any limit of the call's own. */
+  defaultTimeout?: number;
+};
 
 export const NO_SETTINGS: Settings = {};
 
-const wholeFrom = (least: number): Check<number> =>
-  checkNumber(`a whole number from ${least}`, (value) => Number.isInteger(value) && value >= least);
+const countWords = (least: number): string => `a whole number from ${least}`;
+
+// Beside `weights` it may be a fraction, so `overlay` has the last word.
+const countFrom = (least: 0 | 1): Check<number> =>
+  checkNumber(countWords(least), (count) => count < Infinity && (least ? count > 0 : count >= 0));
 
 export const COMMON = {
   name: checkText,
@@ -31,23 +44,36 @@ export const COMMON = {
     (n) => n >= 1 && Math.floor(n) === n,
   ),
   accept: checkFunction,
+  fatal: checkFunction,
   onUndoError: checkFunction,
 };
 export const COLLECT = { ...COMMON, early: checkBoolean };
 export const GATE = { ...COLLECT, errorType: checkText, errorMessage: checkText };
-export const HEDGE = { ...GATE, hedge: checkTime };
-export const COUNT = { ...GATE, count: wholeFrom(0) };
+export const HEDGE = {
+  ...GATE,
+  hedge: (hedge: unknown, name: string) =>
+    ownTag(hedge) === 'AdaptiveHedge' ? hedge : checkTime(hedge, name),
+  stragglers: check('"keep" or "cancel"', (value) => value === 'keep' || value === 'cancel'),
+};
+export const COUNT = { ...GATE, count: countFrom(0) };
+export const AT_LEAST = { ...HEDGE, ...COUNT, weights: checkWeights };
 export const MAJORITY = {
   ...HEDGE,
   max: checkNumber('from 0 to 1', (max) => max >= 0 && max <= 1),
+  weights: checkWeights,
 };
-export const CONSENSUS = { ...MAJORITY, count: wholeFrom(1), by: checkFunction };
+export const CONSENSUS = {
+  ...MAJORITY,
+  count: countFrom(1),
+  by: checkFunction,
+  tolerance: checkAmount,
+};
 
-/** Checks `options` for one gate, and lays them over `base`. */
-export function readSettings(rule: Rule, options: unknown, base: Settings): Settings {
-  const own = rule.read(options);
-  if (own.max !== undefined && own.count)
-    refuse(`${rule.name}: max`, own.max, 'unset beside count');
+/** Lays a call's checked options over `base`. */
+export function overlay(base: Settings, own: Settings, gate: string): Settings {
+  if (own.max !== undefined && own.count) refuse(`${gate}: max`, own.max, 'unset beside count');
+  if (own.count !== undefined && own.count % 1 && !(own.weights ?? base.weights))
+    refuse(`${gate}: count`, own.count, 'a whole number, unless there are weights', RangeError);
   if (base === NO_SETTINGS) return own;
   // `count` outranks `max`, so a call's own `max` has to remove an inherited `count`.
   return own.max === undefined ? { ...base, ...own } : { ...base, count: undefined, ...own };

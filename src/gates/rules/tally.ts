@@ -1,63 +1,129 @@
 import type { InputResult } from '../errors/error.js';
-import type { InputKey } from '../types/input-types.js';
-import type { Ballot } from './ballot.js';
+import type { InputKey, Names } from '../types/input-types.js';
+import type { Poll } from './poll.js';
 
 /** Marks a cell that holds no value. Values lie in the cells bare, so `and` can return the array. */
-export class Mark {
-  constructor(readonly result: InputResult) {}
+class Mark {
+  readonly #result: InputResult;
+
+  constructor(result: InputResult) {
+    this.#result = result;
+  }
+
+  // A brand check, where `instanceof` would run a proxy's traps.
+  static resultOf(cell: unknown): InputResult | undefined {
+    return typeof cell === 'object' && cell && #result in cell ? cell.#result : undefined;
+  }
 }
 
-export const PENDING = new Mark({ status: 'pending' });
-export const SKIPPED = new Mark({ status: 'skipped' });
+const PENDING = new Mark({ status: 'pending' });
+const SKIPPED = new Mark({ status: 'skipped' });
 
 /** The outcomes so far: the counts that a rule judges, and the cells that its value is built from. */
 export class Tally {
   fulfilled = 0;
   rejected = 0;
   pending: number;
-  /** The input whose value a one-value gate gives. */
-  leader = 0;
-  ballot: Ballot | undefined;
-  readonly cells: unknown[];
+  total: number;
+  readonly need: number;
+  readonly names: Names | undefined;
+  readonly poll: Poll | undefined;
+  #latest = 0;
+  readonly #cells: unknown[];
 
-  constructor(
-    readonly total: number,
-    readonly need: number,
-    readonly keys: string[] | undefined,
-  ) {
-    this.pending = total;
-    this.cells = new Array<unknown>(total);
+  constructor(total: number, need: number, names?: Names, poll?: Poll) {
+    this.total = this.pending = total;
+    this.need = need;
+    this.names = names;
+    this.poll = poll;
+    this.#cells = new Array<unknown>(total);
+    for (let index = 0; index < total; index++) this.#cells[index] = PENDING;
   }
 
-  /** How many inputs count towards `need`. */
+  /** What counts towards `need`. */
   get votes(): number {
-    return this.ballot?.leaders.size ?? this.fulfilled;
+    return this.poll ? this.poll.votes : this.fulfilled;
+  }
+
+  /** The most that `votes` can still become. */
+  get reachable(): number {
+    return this.votes + (this.poll && this.pending ? this.poll.undecided : this.pending);
+  }
+
+  /** The input whose value a one-value gate gives. */
+  get winner(): number {
+    return this.poll?.grouping?.winner ?? this.#latest;
   }
 
   key(index: number): InputKey {
-    return this.keys?.[index] ?? index;
+    return this.names ? this.names.keys[index] : index;
+  }
+
+  weightOf(index: number): number {
+    return this.poll?.weightOf(index) ?? 1;
+  }
+
+  /** Says whether a pending input has been started. */
+  setStarted(index: number, started: boolean): void {
+    this.#cells[index] = started ? PENDING : SKIPPED;
+  }
+
+  /** Gives a free cell to a further input, where inputs keep coming. */
+  reopen(index: number, key: InputKey): void {
+    this.names!.keys[index] = key;
+    this.#cells[index] = PENDING;
+    this.total++;
+    this.pending++;
+  }
+
+  fulfil(index: number, value: unknown, compared: unknown): void {
+    this.poll?.vote(index, compared);
+    this.#cells[index] = value;
+    this.#latest = index;
+    this.fulfilled++;
+    this.pending--;
+  }
+
+  reject(index: number, reason: unknown): void {
+    this.poll?.abstain(index);
+    this.#cells[index] = new Mark({ status: 'rejected', reason });
+    this.rejected++;
+    this.pending--;
+  }
+
+  /** Drops an outcome that the caller already has, and keeps its status. */
+  forget(index: number): void {
+    const rejected = this.result(index).status === 'rejected';
+    this.#cells[index] = rejected ? new Mark({ status: 'rejected', reason: undefined }) : undefined;
+  }
+
+  value(index: number): unknown {
+    return this.#cells[index];
   }
 
   result(index: number): InputResult {
-    const cell = this.cells[index];
-    return cell instanceof Mark ? cell.result : { status: 'fulfilled', value: cell };
+    const cell = this.#cells[index];
+    return Mark.resultOf(cell) ?? { status: 'fulfilled', value: cell };
+  }
+
+  /** Each input's state, for an error. */
+  results(): InputResult[] {
+    return this.#cells.map((_, index) =>
+      this.names ? { key: this.key(index), ...this.result(index) } : this.result(index),
+    );
   }
 
   values(): object {
-    const { cells, fulfilled } = this;
-    if (this.keys) return this.#gather((cell) => (cell instanceof Mark ? SKIPPED : cell));
-    if (fulfilled === this.total) return cells;
-    // What `#gather` would give, without its callback and its growing array.
-    const values = new Array<unknown>(fulfilled);
-    for (let from = 0, to = 0; to < fulfilled; from++)
-      if (!(cells[from] instanceof Mark)) values[to++] = cells[from];
-    return values;
+    const cells = this.#cells;
+    if (this.fulfilled === this.total) return this.names ? named(this.names, cells) : cells;
+    return this.#gather((cell) => (Mark.resultOf(cell) ? SKIPPED : cell));
   }
 
   reasons(): object {
-    return this.#gather((cell) =>
-      cell instanceof Mark && 'reason' in cell.result ? cell.result.reason : SKIPPED,
-    );
+    return this.#gather((cell) => {
+      const result = Mark.resultOf(cell);
+      return result?.status === 'rejected' ? result.reason : SKIPPED;
+    });
   }
 
   outcomes(): object {
@@ -66,12 +132,25 @@ export class Tally {
 
   /** What `pick` makes of each cell, bar `SKIPPED`, in the shape that the inputs came in. */
   #gather(pick: (cell: unknown, index: number) => unknown): object {
-    const { cells, keys } = this;
     const picked: unknown[] = [];
-    for (let index = 0; index < cells.length; index++) {
-      const item = pick(cells[index], index);
-      if (item !== SKIPPED) picked.push(keys ? [keys[index], item] : item);
+    const names = this.names && { keys: [] as InputKey[], asMap: this.names.asMap };
+    for (let index = 0; index < this.#cells.length; index++) {
+      const item = pick(this.#cells[index], index);
+      if (item === SKIPPED) continue;
+      picked.push(item);
+      names?.keys.push(this.key(index));
     }
-    return keys ? Object.fromEntries(picked as [string, unknown][]) : picked;
+    return names ? named(names, picked) : picked;
   }
+}
+
+function named({ keys, asMap }: Names, items: unknown[]): object {
+  if (asMap || keys.includes('__proto__')) {
+    const entries = keys.map((key, index) => [key, items[index]] as const);
+    return asMap ? new Map(entries) : Object.fromEntries(entries);
+  }
+  // Three times as quick as `Object.fromEntries`.
+  const object: Record<InputKey, unknown> = {};
+  for (let index = 0; index < keys.length; index++) object[keys[index]] = items[index];
+  return object;
 }

@@ -9,9 +9,10 @@ export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
   isFunction((value as PromiseLike<unknown> | undefined)?.then);
 
 export function isPlainObject(value: unknown): value is Record<PropertyKey, unknown> {
-  if (tagOf(value) !== 'Object') return false;
+  if (!isObject(value) || ownTag(value)) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
-  return !prototype || !Object.getPrototypeOf(prototype);
+  if (prototype === Object.prototype) return true;
+  return tagOf(value) === 'Object' && (!prototype || !Object.getPrototypeOf(prototype));
 }
 
 export const noop = (): void => {};
@@ -28,3 +29,17 @@ export const oneLine = (text: string): string =>
     /[\p{Cc}\u2028\u2029]/gu,
     encodeURI,
   );
+
+export const isObject = (value: unknown): value is object =>
+  typeof value === 'object' && value !== null;
+
+/** The `Symbol.toStringTag` of an object: quicker than `tagOf`, and safe on a revoked proxy. */
+export function ownTag(value: unknown): unknown {
+  try {
+    return isObject(value) && (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
+  } catch {
+    return undefined;
+  }
+}
+
+export const isMap = (value: unknown): value is Map<unknown, unknown> => ownTag(value) === 'Map';

@@ -1,5 +1,11 @@
-/** An input's index in a list, or its name in an object. */
+/** An input's index in a list, or its name in an object or a `Map`. */
 export type InputKey = number | string;
+
+/** The names of inputs that came in an object or a `Map`. */
+export interface Names {
+  keys: InputKey[];
+  asMap: boolean;
+}
 
 /** What a gate hands to a task. */
 export interface TaskContext {
@@ -24,7 +30,7 @@ export type ObservableLike<T> = RxObservable<T> | InteropObservable<T>;
 /** Work that the gate starts, and cancels through `signal` once it has no use for it. */
 export type Task<T> = (
   context: TaskContext,
-) => T | PromiseLike<T> | ObservableLike<T> | Undoable<T>;
+) => T | Wrapper<T> | PromiseLike<T | Wrapper<T>> | ObservableLike<T>;
 
 /** A task paired with the way to take it back. `undoable()` makes one. */
 export interface Undoable<T> {
@@ -33,8 +39,19 @@ export interface Undoable<T> {
   undo(value: T): unknown;
 }
 
+declare const VALUE: unique symbol;
+
+/** An input that has a fallback. `optional()` makes one. */
+export interface Optional<T> {
+  readonly [Symbol.toStringTag]: 'Optional';
+  readonly [VALUE]?: [T];
+}
+
+/** Never a value: the gate runs it, whatever brings it. */
+type Wrapper<T> = Undoable<T> | Optional<T>;
+
 /** Anything that a gate turns into a `T`. */
-export type Input<T> = T | PromiseLike<T> | ObservableLike<T> | Task<T> | Undoable<T>;
+export type Input<T> = T | PromiseLike<T | Wrapper<T>> | ObservableLike<T> | Task<T> | Wrapper<T>;
 
 // Plain `unknown` would swallow the task's signature, and leave `({ signal }) => …` untyped.
 export type AnyInput =
@@ -46,13 +63,22 @@ export type Inputs = (
 ) &
   object & { then?: undefined };
 
+type Marked<T> =
+  | { readonly [Symbol.toStringTag]: 'Undoable'; undo(value: T): unknown }
+  | { readonly [Symbol.toStringTag]: 'Optional'; readonly [VALUE]?: [T] };
+
+// Where `A` is a type parameter, `T` is `unknown`. Both branches are then `A`, so the result fits it.
+export type Brought<A> = A extends Marked<infer T> ? (unknown extends T ? A : T) : A;
+
 type Produced<R> = 0 extends 1 & R
   ? R
   : R extends { readonly [Symbol.toStringTag]: 'Undoable'; undo(value: infer T): unknown }
     ? T
-    : R extends ObservableLike<infer T>
+    : R extends { readonly [Symbol.toStringTag]: 'Optional'; readonly [VALUE]?: [infer T] }
       ? T
-      : Awaited<R>;
+      : R extends ObservableLike<infer T>
+        ? T
+        : Brought<Awaited<R>>;
 
 /** The value that one input gives. */
 export type InputValue<I> = 0 extends 1 & I
@@ -61,30 +87,54 @@ export type InputValue<I> = 0 extends 1 & I
     ? Produced<R>
     : Produced<I>;
 
+type AnyMap = ReadonlyMap<unknown, unknown>;
+type MapKey<I> = I extends ReadonlyMap<infer Key, unknown> ? Key : never;
+
+type ItemOf<I> =
+  I extends ReadonlyMap<unknown, infer Item>
+    ? Item
+    : I extends Iterable<infer Item> | AsyncIterable<infer Item>
+      ? Item
+      : I[keyof I];
+
 /** The value of any one of the inputs. */
-export type OneValue<I> = InputValue<I extends Iterable<infer Item> ? Item : I[keyof I]>;
+export type OneValue<I> = InputValue<ItemOf<I>>;
 
 /** Every input's value, in the shape of the inputs. */
 export type AllValues<I> = I extends readonly unknown[]
   ? { -readonly [K in keyof I]: InputValue<I[K]> }
-  : I extends Iterable<infer Item>
-    ? InputValue<Item>[]
+  : I extends Iterable<unknown>
+    ? Collected<I, OneValue<I>>
     : { -readonly [K in keyof I]: InputValue<I[K]> };
 
+type Collected<I, Item> = I extends AnyMap ? Map<MapKey<I>, Item> : Item[];
+
 /** The values of those inputs that fulfilled. */
-export type SomeValues<I> = I extends Iterable<unknown> ? OneValue<I>[] : Partial<AllValues<I>>;
+export type SomeValues<I> =
+  I extends Iterable<unknown> ? Collected<I, OneValue<I>> : Partial<AllValues<I>>;
 
-export type NoValues<I> = I extends Iterable<unknown> ? [] : Record<string, never>;
+export type NoValues<I> = I extends AnyMap
+  ? Map<MapKey<I>, never>
+  : I extends Iterable<unknown>
+    ? []
+    : Record<string, never>;
 
-export type Reasons<I> = I extends Iterable<unknown> ? unknown[] : { [K in keyof I]?: unknown };
+export type Reasons<I> =
+  I extends Iterable<unknown> ? Collected<I, unknown> : { [K in keyof I]?: unknown };
 
 type SettledEach<V> = { [K in keyof V]: PromiseSettledResult<V[K]> };
 
-export type Settled<I> = SettledEach<AllValues<I>>;
+export type Settled<I> = I extends AnyMap
+  ? Map<MapKey<I>, PromiseSettledResult<OneValue<I>>>
+  : SettledEach<AllValues<I>>;
 
 /** One input's outcome, as `stream` yields it. */
 export type StreamEntry<T, Key = InputKey> = { key: Key } & (
   { status: 'fulfilled'; value: T } | { status: 'rejected'; reason: unknown }
 );
 
-export type KeyOf<I> = I extends Iterable<unknown> ? number : `${Exclude<keyof I, symbol>}`;
+export type KeyOf<I> = I extends AnyMap
+  ? MapKey<I>
+  : I extends Iterable<unknown> | AsyncIterable<unknown>
+    ? number
+    : `${Exclude<keyof I, symbol>}`;

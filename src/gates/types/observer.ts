@@ -1,12 +1,12 @@
 import type { ErrorKind } from '../errors/error.js';
 import type { InputKey } from './input-types.js';
-import type { GateName } from '../api/gate-types.js';
+import type { GateName } from './gate-name.js';
 
 /** One call of a gate. Every event of that call gets the same object, so it can key a `WeakMap`. */
 export interface GateCall {
-  readonly gate: GateName | 'maxTimer';
+  readonly gate: GateName | 'step' | 'maxTimer';
   readonly name: string | undefined;
-  /** The number of inputs. */
+  /** The number of inputs; 0 for a `stream` that pulls them as it goes. */
   readonly size: number;
 }
 

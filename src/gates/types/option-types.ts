@@ -3,6 +3,25 @@ import type { InputKey } from './input-types.js';
 /** A number, or a number as the text that configuration gives. */
 export type Numeric = number | string;
 
+/** `value` is what could not be undone; it is `undefined` where there is none. */
+export type UndoErrorHandler = (error: unknown, key: InputKey, value: unknown) => unknown;
+
+/** What a hedge has learnt. */
+export interface HedgeSnapshot {
+  /** Milliseconds after which a call is now hedged. */
+  delay: number;
+  /** Extra calls as a share of the needed ones, lately. */
+  spend: number;
+  /** The inputs that it knows, in the order in which it would start them. */
+  ranking: InputKey[];
+}
+
+/** A hedge that tunes itself. `adaptiveHedge()` makes one. */
+export interface AdaptiveHedge {
+  readonly [Symbol.toStringTag]: 'AdaptiveHedge';
+  snapshot(): HedgeSnapshot;
+}
+
 /** The options of every gate, and of `stream`. */
 export interface CommonOptions<T = unknown> {
   /** Labels the gate in errors and telemetry. */
@@ -17,8 +36,10 @@ export interface CommonOptions<T = unknown> {
   concurrency?: Numeric | undefined;
   /** Returning false, or throwing, turns a fulfilment into a rejection. */
   accept?(value: T, key: InputKey): boolean;
-  /** Receives the error of an undo that failed, in place of the log. */
-  onUndoError?(error: unknown, key: InputKey): unknown;
+  /** True ends the gate at once with that input's own reason, and no further task starts. */
+  fatal?(reason: unknown, key: InputKey): boolean;
+  /** Receives the error of an undo that failed, and the value that stands, in place of the log. */
+  onUndoError?(error: unknown, key: InputKey, value: unknown): unknown;
 }
 
 export interface CollectOptions<T = unknown> extends CommonOptions<T> {
@@ -36,10 +57,21 @@ export interface GateOptions<T = unknown> extends CollectOptions<T> {
 
 export interface HedgeOptions<T = unknown> extends GateOptions<T> {
   /** Start only the tasks needed, and one more after every so many milliseconds. */
-  hedge?: Numeric | undefined;
+  hedge?: Numeric | AdaptiveHedge | undefined;
+  /** `'keep'` answers early, and leaves the running tasks to finish and their writes to stand. */
+  stragglers?: 'keep' | 'cancel' | undefined;
 }
 
-export interface MajorityOptions<T = unknown> extends HedgeOptions<T> {
+export interface WeightOptions<T = unknown> extends HedgeOptions<T> {
+  /** What each input counts for (default 1), in a list or by name. */
+  weights?:
+    | readonly Numeric[]
+    | Readonly<Record<string, Numeric | undefined>>
+    | ReadonlyMap<unknown, Numeric>
+    | undefined;
+}
+
+export interface MajorityOptions<T = unknown> extends WeightOptions<T> {
   /** The share of inputs to exceed, from 0 to 1 (default 0.5). 1 means all. */
   max?: Numeric | undefined;
 }
@@ -48,11 +80,13 @@ export interface CountOptions<T = unknown> extends GateOptions<T> {
   count: Numeric;
 }
 
-export interface AtLeastOptions<T = unknown> extends CountOptions<T>, HedgeOptions<T> {}
+export interface AtLeastOptions<T = unknown> extends CountOptions<T>, WeightOptions<T> {}
 
 export interface ConsensusOptions<T = unknown> extends MajorityOptions<T> {
   /** How many inputs must agree, in place of `max`. */
   count?: Numeric | undefined;
   /** Picks what is compared; by default the value itself. */
   by?(value: T): unknown;
+  /** Numbers agree if the largest and the smallest differ by no more. Their median wins. */
+  tolerance?: Numeric | undefined;
 }

@@ -9,11 +9,6 @@ type Work = Pick<Outstanding, 'size' | 'idle' | 'forget'>;
 
 const DEFAULT_TIMEOUT = 5000;
 
-/** The work of the plain functions, in each build that is loaded. Every app waits for it. */
-const UNOWNED = ((globalThis as Record<symbol, Set<Work> | undefined>)[
-  Symbol.for('nestjs-promise-logic.unowned-work')
-] ??= new Set()).add(BARE_HOST.outstanding);
-
 /**
  * Waits until all are idle at once, since an undo of one may give another more to do. Returns those
  * whose time ran out.
@@ -89,8 +84,7 @@ export class Drain {
   }
 
   #limits(): Map<Work, number> {
-    const limits = new Map(this.#timeouts);
-    for (const work of UNOWNED) limits.set(work, this.#longest);
-    return limits;
+    // The plain functions belong to no app, so every app waits for them.
+    return new Map(this.#timeouts).set(BARE_HOST.outstanding, this.#longest);
   }
 }

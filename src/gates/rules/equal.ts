@@ -1,24 +1,42 @@
 import { isPlainObject, tagOf } from '../support/values.js';
+import type { Grouping } from './grouping.js';
 
 // Deeper than real data goes, and well short of a stack overflow on a cycle.
 const MAX_DEPTH = 500;
 
-/** Groups the values of a `consensus` by content. */
-export class Ballot {
-  /** The inputs of the largest group, in order of arrival. */
-  leaders = new Set<number>();
-  readonly #groups = new Map<string, Set<number>>();
+interface Group {
+  weight: number;
+  /** In order of arrival. */
+  members: Set<number>;
+}
+
+/** Votes agree if their values have the same content. The first of the heaviest group wins. */
+export class EqualValues implements Grouping {
+  #leaders: Group = { weight: 0, members: new Set() };
+  readonly #groups = new Map<string, Group>();
   // Numbering primitives keeps 1, '1' and 1n apart, and two symbols of one description.
   readonly #ids = new Map<unknown, number>();
 
-  /** Counts a vote, and returns the first input of the group that now leads. */
-  vote(index: number, compared: unknown): number {
-    const print = this.#fingerprint(compared, 0);
-    const group = this.#groups.get(print) ?? new Set();
-    this.#groups.set(print, group.add(index));
-    if (group.size > this.leaders.size) this.leaders = group;
-    const [first] = this.leaders;
+  get weight(): number {
+    return this.#leaders.weight;
+  }
+
+  get members(): ReadonlySet<number> {
+    return this.#leaders.members;
+  }
+
+  get winner(): number {
+    const [first] = this.members;
     return first;
+  }
+
+  add(index: number, weight: number, compared: unknown): void {
+    const print = this.#fingerprint(compared, 0);
+    const group = this.#groups.get(print) ?? { weight: 0, members: new Set() };
+    this.#groups.set(print, group);
+    group.members.add(index);
+    group.weight += weight;
+    if (group.weight > this.weight || !this.members.size) this.#leaders = group;
   }
 
   #fingerprint(value: unknown, depth: number): string {

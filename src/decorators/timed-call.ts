@@ -1,0 +1,100 @@
+import { from, throwError, timeout, type Observable, type ObservableInput } from 'rxjs';
+import { defaultsFor, type Host } from '../gates/engine/host.js';
+import { Run } from '../gates/engine/run.js';
+import { beginTimed } from '../gates/engine/timer.js';
+import { DISCARDED } from '../gates/errors/cancellation.js';
+import { timeoutError } from '../gates/errors/failure.js';
+import { isNeverValue, isWork } from '../gates/inputs/kinds.js';
+import { brought } from '../gates/inputs/optional.js';
+import { contentsOf } from '../gates/inputs/strays.js';
+import { watch } from '../gates/inputs/watch.js';
+import { RULES, TIMER_RULE } from '../gates/rules/table.js';
+import { isObservable } from '../gates/support/observable.js';
+import { isFunction, isObject, isPlainObject, isThenable, noop } from '../gates/support/values.js';
+import { handleOf } from '../gates/undo/handle.js';
+import { feed } from './gated-call.js';
+import { unbridge } from './inputs.js';
+
+/** A `@MaxTimer` on a method that has no gate of its own. */
+export interface TimedMethod {
+  name: string;
+  ms: number;
+  message: string | undefined;
+  /** What the method's declaration says. `unknown` is treated as a promise when it throws. */
+  returns: 'promise' | 'other' | 'unknown';
+}
+
+/** Whether the method returned inputs for a gate, as opposed to a value. */
+function isInputs(result: unknown, resolved: boolean): boolean {
+  if (!isObject(result) || isNeverValue(result)) return false;
+  if (unbridge(result)) return true;
+  if (Array.isArray(result)) return result.some(isWork);
+  const contents = [...contentsOf(result)];
+  if (!isPlainObject(result)) return contents.some(isWork);
+  // An object can have methods, and an `async` method can mean to hand a promise over in one.
+  const isRunnable = (item: unknown): boolean => !isFunction(item) && isWork(item);
+  if (!resolved) return contents.some(isRunnable);
+  return contents.some(isNeverValue) || (contents.some(isRunnable) && contents.every(isWork));
+}
+
+function combine(timer: Run, name: string, inputs: unknown): unknown {
+  const run = new Run(RULES.and, { name, ...defaultsFor(RULES.and, timer.host) }, timer.host);
+  const { promise } = run;
+  run.liftDefaultLimit();
+  if (!timer.promise) run.cancel(DISCARDED);
+  feed(run, inputs);
+  return promise;
+}
+
+function limitFirstValue(
+  source: unknown,
+  left: number,
+  { name, ms, message }: TimedMethod,
+  host: Host,
+): Observable<unknown> {
+  const observable = from(source as ObservableInput<unknown>);
+  if (ms === Infinity) return observable;
+  const expired = (): Error => {
+    const error = timeoutError({ gate: TIMER_RULE.name, name }, ms, message);
+    host.onFailure?.(error);
+    return error;
+  };
+  return observable.pipe(timeout({ first: Math.max(left, 0), with: () => throwError(expired) }));
+}
+
+/** Calls the method under its limit. A value stays a value, and an Observable an Observable. */
+export function callTimed(method: TimedMethod, host: Host, body: () => unknown): unknown {
+  const { name, ms, message, returns } = method;
+  const run = new Run(TIMER_RULE, { name }, host);
+  const { promise } = run;
+  run.limit(ms, message);
+  if (returns === 'promise') run.arm();
+  if (!run.promise) return promise;
+
+  const startedAt = performance.now();
+  let result: unknown;
+  try {
+    result = run.prepare(body);
+  } catch (error) {
+    run.pass(error);
+    if (returns !== 'other') return promise;
+    watch(promise, noop, noop);
+    throw error;
+  }
+
+  const resolved = (value: unknown): unknown => {
+    if (isObservable(value))
+      return limitFirstValue(value, ms - (performance.now() - startedAt), method, host);
+    return isInputs(value, true) ? brought(combine(run, name, value)) : value;
+  };
+  if (isThenable(result)) {
+    if (!handleOf(result)) result = Promise.resolve(result).then(resolved);
+  } else if (isInputs(result, false)) {
+    result = combine(run, name, result);
+  } else if (!isNeverValue(result)) {
+    run.dismiss();
+    return isObservable(result) ? limitFirstValue(result, ms, method, host) : result;
+  }
+  beginTimed(run, result);
+  return promise;
+}

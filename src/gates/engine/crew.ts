@@ -1,0 +1,259 @@
+import { DISCARDED, timedOut, type Cancellation } from '../errors/cancellation.js';
+import { isTask } from '../inputs/kinds.js';
+import { unwrap } from '../inputs/optional.js';
+import { GLANCE, strayError, strayWarning, THOROUGH } from '../inputs/strays.js';
+import { NO_SETTINGS, type Settings } from '../rules/options.js';
+import type { Rule } from '../rules/table.js';
+import type { Tally } from '../rules/tally.js';
+import { isThenable } from '../support/values.js';
+import type { UndoRunner } from '../undo/effect.js';
+import type { Handle } from '../undo/handle.js';
+import type { Scope } from '../undo/scope.js';
+import { Stake } from '../undo/stake.js';
+import { Custody, turnsIn } from './custody.js';
+import { Hedge, idleWarning } from './hedge.js';
+import { warnOnce, type Host } from './host.js';
+import type { JobSite } from './job-site.js';
+import { Job } from './job.js';
+import { Leftovers } from './leftovers.js';
+import type { Reporter } from './reporter.js';
+import { Scheduler, type TaskOutcome } from './scheduler.js';
+import { compare, isFatal, needsScreen, screen, type Screened } from './screen.js';
+import { Undoer } from './undoer.js';
+
+/** The gate that a crew works for. It ignores what it is told after its verdict. */
+export interface Employer {
+  readonly rule: Rule;
+  readonly host: Host;
+  readonly scope: Scope | undefined;
+  readonly settings: Settings;
+  count(index: number, outcome: Screened, job: Job): void;
+  /** Ends the gate with a reason that is not its own. */
+  pass(reason: unknown): void;
+  fail(error: unknown): void;
+}
+
+/** The jobs of one gate: it starts them, screens their outcomes, and ends them at the verdict. */
+export class Crew implements JobSite<Job> {
+  readonly host: Host;
+  readonly scope: Scope | undefined;
+  readonly reporter: Reporter | undefined;
+  readonly #employer: Employer;
+  readonly #scheduler: Scheduler<Job>;
+  // The next five go at the verdict. A task that never ends holds the crew, and they hold values.
+  #settings: Settings;
+  #tally: Tally | undefined;
+  #handle: Handle | undefined;
+  #custody: Custody | undefined;
+  /** By input index; inputs that need no job leave holes. */
+  #jobs: (Job | undefined)[];
+  #undoer: Undoer | undefined;
+  #leftovers: Leftovers | undefined;
+  #tracked = false;
+  /** Set while `concurrency` or `hedge` has had only running promises to act on. */
+  #idle = false;
+
+  constructor(employer: Employer, tally: Tally, handle: Handle, reporter: Reporter | undefined) {
+    this.#employer = employer;
+    this.host = employer.host;
+    this.scope = employer.scope;
+    this.reporter = reporter;
+    this.#settings = employer.settings;
+    this.#tally = tally;
+    this.#handle = handle;
+    this.#jobs = new Array<Job | undefined>(tally.total);
+    this.#scheduler = new Scheduler<Job>(this, this.#settings.concurrency);
+  }
+
+  get jobs(): readonly (Job | undefined)[] {
+    return this.#jobs;
+  }
+
+  get gate(): string {
+    return this.#employer.rule.name;
+  }
+
+  get inputTimeout(): number | undefined {
+    return this.#settings.inputTimeout;
+  }
+
+  /** Makes the jobs of the inputs from `from` on. It throws for one that cannot run. */
+  enrol(items: readonly unknown[], from: number): void {
+    const { hedge, concurrency = Infinity } = this.#settings;
+    for (let index = from; index < items.length; index++) this.#add(index, items[index]);
+    if (hedge !== undefined) this.#scheduler.setPace(new Hedge(hedge, this.#tally!));
+    const paced = hedge !== undefined || concurrency < Infinity;
+    this.#idle = paced && this.#scheduler.empty && items.some((item) => isThenable(unwrap(item)));
+  }
+
+  /** Starts them, in input order. Promises are watched even if the gate has already ended. */
+  launch(jobs: readonly (Job | undefined)[]): void {
+    for (const job of jobs) {
+      if (!job || job.isTask) continue;
+      this.#scheduler.pump(job.index);
+      job.start(false);
+    }
+    this.#scheduler.pump();
+  }
+
+  /** Enrols and launches one input that comes later. */
+  admit(index: number, input: unknown): void {
+    this.launch([this.#add(index, input)]);
+  }
+
+  start(job: Job, extra: boolean): void {
+    this.#tally!.setStarted(job.index, true);
+    job.start(extra);
+  }
+
+  enqueue(job: Job): void {
+    this.#idle = false;
+    this.#queue(job);
+    this.#scheduler.pump();
+  }
+
+  vacated(wanted: boolean): void {
+    this.#scheduler.vacate();
+    // Otherwise the outcome is judged first, since it may leave the next task unneeded.
+    if (!wanted) this.#scheduler.pump();
+  }
+
+  stakeFor(job: Job): Stake {
+    if (!this.#handle) return new Stake(turnsIn(this.scope));
+    if (!this.scope) this.#track();
+    this.#custody ??= new Custody(this.#handle, this.#settings, this.scope);
+    return this.#custody.newStake(job.isTask);
+  }
+
+  undoRunner(): UndoRunner {
+    this.#track();
+    return (this.#undoer ??= new Undoer({
+      host: this.host,
+      reporter: this.reporter,
+      gate: this.gate,
+      name: this.#settings.name,
+      onUndoError: this.#settings.onUndoError ?? this.scope?.onUndoError,
+      inUnit: !!this.scope?.unit,
+    }));
+  }
+
+  refuse(error: unknown): void {
+    this.#employer.fail(error);
+  }
+
+  dropped(response: Response): void {
+    (this.#leftovers ??= new Leftovers()).release(response);
+  }
+
+  arrived(job: Job, how: TaskOutcome, outcome: unknown): void {
+    const fulfilled = how === 'fulfilled';
+    try {
+      this.#count(
+        job,
+        this.#screen(job, fulfilled, outcome),
+        fulfilled ? outcome : undefined,
+        how === 'timed out',
+      );
+    } catch (error) {
+      job.discard(DISCARDED);
+      this.refuse(error);
+    }
+  }
+
+  /** Ends every job that the caller gets nothing from. `passed` is the tally of a gate that passed. */
+  close(passed: Tally | undefined, why: Cancellation): void {
+    const { rule } = this.#employer;
+    const jobs = this.#jobs;
+    const keepsStragglers = !!passed && this.#settings.stragglers === 'keep';
+    if (this.#idle) warnOnce(this.host, idleWarning(this.gate, this.#settings));
+    this.#scheduler.close();
+    // One microtask later, a task that had already finished is known to have, and is left alone.
+    // The caller resumes after that.
+    if (this.#scheduler.running) void Promise.resolve().then(() => abortDropped(jobs, why));
+    for (const job of jobs) {
+      if (!job) continue;
+      if (job.standing === 'counted') {
+        const stands = rule.streams || (passed && rule.yields.holds?.(passed, job.index) !== false);
+        if (!stands) job.drop(why);
+      } else if (keepsStragglers && job.standing === 'awaited' && job.progress === 'running') {
+        job.straggle();
+      } else {
+        job.drop(why);
+      }
+    }
+    this.#leftovers?.close(rule, passed);
+    this.#jobs = [];
+    this.#tally = this.#handle = this.#custody = undefined;
+    if (!keepsStragglers) this.#settings = NO_SETTINGS;
+  }
+
+  /** Called once the undos that the verdict calls for count as outstanding themselves. */
+  untrack(): void {
+    if (this.#tracked) this.host.outstanding.delete(this);
+  }
+
+  #track(): void {
+    if (this.#tracked || !this.#tally) return;
+    this.#tracked = true;
+    this.host.outstanding.add(this);
+  }
+
+  #add(index: number, input: unknown): Job {
+    const key = this.#tally!.key(index);
+    const task = isTask(input);
+    if (!task) {
+      const stray = strayError(this.gate, key, unwrap(input), THOROUGH);
+      if (stray) throw stray;
+      const warning = strayWarning(this.gate, key, unwrap(input));
+      if (warning) warnOnce(this.host, warning);
+    }
+    const job = (this.#jobs[index] = new Job(this, index, key, input, task));
+    if (job.mayWrite) this.#track();
+    if (task) this.#queue(job);
+    return job;
+  }
+
+  #queue(job: Job): void {
+    this.#tally!.setStarted(job.index, false);
+    this.#scheduler.add(job);
+  }
+
+  #screen(job: Job, fulfilled: boolean, outcome: unknown): Screened {
+    if (!fulfilled) return { fulfilled, reason: outcome };
+    const stray = strayError(this.gate, job.key, outcome, GLANCE);
+    if (stray) throw stray;
+    if (needsScreen(this.#settings)) return screen(this.#settings, outcome, job.key);
+    return { fulfilled, value: outcome, compared: outcome };
+  }
+
+  #count(job: Job, outcome: Screened, value: unknown, expired: boolean): void {
+    const straggles = job.standing === 'straggling';
+    if (job.owns(value)) {
+      if (straggles) this.dropped(value);
+      else if (!this.#employer.rule.streams)
+        (this.#leftovers ??= new Leftovers()).add(job.index, value);
+    }
+    this.#scheduler.ended(
+      job,
+      outcome.fulfilled ? 'fulfilled' : expired ? 'timed out' : 'rejected',
+    );
+    if (outcome.fulfilled) {
+      job.report('fulfilled');
+    } else {
+      const { reason } = outcome;
+      const { fallback, stake, key } = job;
+      const fatal =
+        !fallback && !straggles && (stake?.isFatal(reason) || isFatal(this.#settings, reason, key));
+      job.report('rejected', reason);
+      job.discard(expired ? timedOut(reason) : DISCARDED);
+      if (fatal) return this.#employer.pass(reason);
+      if (fallback) outcome = compare(this.#settings, fallback.value, key);
+    }
+    this.#employer.count(job.index, outcome, job);
+    this.#scheduler.pump();
+  }
+}
+
+function abortDropped(jobs: (Job | undefined)[], why: Cancellation): void {
+  for (const job of jobs) if (job?.standing === 'dropped') job.abort(why);
+}

@@ -1,0 +1,77 @@
+import type { Settings } from '../rules/options.js';
+import type { Tally } from '../rules/tally.js';
+import { show } from '../support/values.js';
+import type { HedgePlan, HedgePolicy } from '../types/hedge-policy.js';
+import type { Pace, Queued, TaskOutcome } from './scheduler.js';
+
+export function idleWarning(gate: string, { hedge, name }: Settings): string {
+  const call = name === undefined ? gate : `${gate} ${show(name)}`;
+  const option = hedge === undefined ? 'concurrency' : 'hedge';
+  return `${call}: ${option} has no task to act on, since a promise is already running. Pass functions: () => call(), not call()`;
+}
+
+const fixedPlan = (ms: number): HedgePlan => ({
+  eager: false,
+  delay: () => ms,
+  allows: () => true,
+  started() {},
+  ended() {},
+  close() {},
+});
+
+/** Starts only the tasks that the gate needs, and an extra one each time that its plan says so. */
+export class Hedge<Task extends Queued> implements Pace<Task> {
+  readonly #policy: number | HedgePolicy;
+  readonly #tally: Tally;
+  #plan!: HedgePlan;
+  /** The weight of the tasks that have not started. */
+  #waiting = 0;
+  #due = false;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(policy: number | HedgePolicy, tally: Tally) {
+    this.#policy = policy;
+    this.#tally = tally;
+  }
+
+  arrange(tasks: Task[]): void {
+    const policy = this.#policy;
+    this.#plan = typeof policy === 'number' ? fixedPlan(policy) : policy.plan(tasks);
+    for (const task of tasks) this.queued(task);
+  }
+
+  queued(task: Task): void {
+    this.#waiting += this.#tally.weightOf(task.index);
+  }
+
+  admit(task: Task): 'needed' | 'extra' | undefined {
+    const tally = this.#tally;
+    const extra = tally.reachable - this.#waiting >= tally.need;
+    const due = this.#due || this.#plan.eager;
+    this.#due = false;
+    if (extra && !(due && this.#plan.allows())) return undefined;
+    this.#waiting -= tally.weightOf(task.index);
+    this.#plan.started(task, extra);
+    return extra ? 'extra' : 'needed';
+  }
+
+  hold(wake: () => void): void {
+    if (this.#timer !== undefined) return;
+    const ms = this.#plan.delay();
+    if (ms === Infinity) return;
+    this.#timer = setTimeout(() => {
+      this.#timer = undefined;
+      this.#due = true;
+      wake();
+    }, ms);
+  }
+
+  ended(task: Task, outcome: TaskOutcome): void {
+    this.#plan.ended(task, outcome);
+  }
+
+  close(): void {
+    clearTimeout(this.#timer);
+    this.#plan.close();
+  }
+}

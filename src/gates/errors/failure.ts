@@ -1,0 +1,45 @@
+import { PromiseLogicError, type ErrorKind, type InputResult } from './error.js';
+
+// By gate, so that a failure runs no regular expression.
+const TYPES = Object.create(null) as Record<string, string>;
+
+/** The `type` that a gate's error has when no `errorType` replaces it. */
+export function builtInType(gate: string, kind: ErrorKind): string {
+  if (kind === 'timeout') return 'TIMEOUT_ERROR';
+  if (kind === 'aborted') return 'ABORT_ERROR';
+  return (TYPES[gate] ??= `${gate.replace(/[A-Z]/, '_$&').toUpperCase()}_ERROR`);
+}
+
+/** The call that a time limit or an abort has cut short. */
+export interface Interrupted {
+  gate: string;
+  name?: string | undefined;
+  errorType?: string | undefined;
+  results?: InputResult[] | undefined;
+}
+
+function interruption(
+  kind: ErrorKind,
+  message: string,
+  { gate, name, errorType, results = [] }: Interrupted,
+  extra?: object,
+): PromiseLogicError {
+  return new PromiseLogicError(message, {
+    type: builtInType(gate, kind),
+    gate,
+    kind,
+    gateName: name,
+    results,
+    surfaces: !!errorType,
+    ...extra,
+  });
+}
+
+export const timeoutError = (
+  call: Interrupted,
+  ms: number,
+  message = `Promise timed out after ${ms} ms`,
+): PromiseLogicError => interruption('timeout', message, call);
+
+export const abortError = (call: Interrupted, cause: unknown): PromiseLogicError =>
+  interruption('aborted', `${call.gate} was aborted`, call, { cause });

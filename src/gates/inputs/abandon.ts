@@ -1,0 +1,27 @@
+import { isThenable, noop } from '../support/values.js';
+import { Claim } from '../undo/claim.js';
+import { currentScope } from '../undo/scope.js';
+import { unwrap } from './optional.js';
+import { GLANCE, valuesIn } from './strays.js';
+import { watch } from './watch.js';
+
+function ignore(input: unknown): void {
+  try {
+    if (isThenable(input)) watch(input, noop, noop);
+  } catch {
+    // A `then` that cannot be read has no rejection to give.
+  }
+}
+
+/** Lets go of inputs that will not be counted: no rejection goes unhandled, and gates are undone. */
+export function abandon(items: readonly unknown[]): void {
+  const unit = currentScope()?.unit;
+  for (const item of items) {
+    const input = unwrap(item);
+    const claim = Claim.on(input, unit, false);
+    claim?.revoke();
+    void claim?.undo();
+    ignore(input);
+    if (Array.isArray(input)) valuesIn(input, GLANCE).map(unwrap).forEach(ignore);
+  }
+}

@@ -1,0 +1,25 @@
+import { interopOf } from '../support/observable.js';
+import { isFunction, isThenable, ownTag } from '../support/values.js';
+import { unwrap } from './optional.js';
+import { isUndoable } from './undoable.js';
+
+/** Whether the gate has to start this input, where a value or promise is already there. */
+export function isTask(given: unknown): boolean {
+  const input = unwrap(given);
+  try {
+    return !isThenable(input) && (isFunction(input) || isUndoable(input) || !!interopOf(input));
+  } catch {
+    // Waiting for it meets the same throw, and counts it as the input's rejection.
+    return false;
+  }
+}
+
+/** An undoable or an `optional`: whatever brings one, the gate runs it. */
+export function isNeverValue(value: unknown): boolean {
+  const tag = ownTag(value);
+  return tag === 'Undoable' || tag === 'Optional';
+}
+
+/** Whether a gate would have anything to start or wait for in this input. */
+export const isWork = (input: unknown): boolean =>
+  isThenable(input) || isNeverValue(input) || isTask(input);

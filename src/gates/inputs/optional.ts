@@ -1,0 +1,53 @@
+import { checkTime, optionsReader } from '../support/arguments.js';
+import { ownTag } from '../support/values.js';
+import type { AnyInput, InputValue, Optional } from '../types/input-types.js';
+import type { Numeric } from '../types/option-types.js';
+
+export interface OptionalOptions {
+  /** Milliseconds from the input's start, in place of the gate's `inputTimeout`. */
+  timeout?: Numeric | undefined;
+}
+
+/** An input in a wrapping that says how to run it. */
+export interface Wrapped {
+  readonly input: unknown;
+  /** Unset where a failure is to count as one. */
+  readonly fallback?: { value: unknown };
+  readonly timeout?: number | undefined;
+}
+
+export const isWrapped = (input: unknown): input is Wrapped => ownTag(input) === 'Optional';
+
+export const unwrap = (input: unknown): unknown => (isWrapped(input) ? unwrap(input.input) : input);
+
+function toJSON(): never {
+  throw TypeError(
+    'optional(...) was used as a value, and has not run: pass it to step(...) or to a gate such as and(...)',
+  );
+}
+
+const wrap = (wrapped: Wrapped): object => ({
+  toJSON,
+  ...wrapped,
+  [Symbol.toStringTag]: 'Optional',
+});
+
+/** Lets a promise bring a gate, which it would otherwise wait for and so hide. */
+export const brought = (input: unknown): object => wrap({ input });
+
+const readOptions = optionsReader<{ timeout?: number }>('optional', { timeout: checkTime });
+
+/**
+ * An input that gives `fallback` if it fails or is too slow. It is still cancelled and undone.
+ *
+ * @example
+ * await and({ user, offers: optional(() => offers.find(id), [], { timeout: 200 }) });
+ */
+export function optional<I extends AnyInput, F = undefined>(
+  input: I,
+  fallback?: F,
+  options?: OptionalOptions,
+): Optional<InputValue<I> | F> {
+  const { timeout } = readOptions(options);
+  return wrap({ input, fallback: { value: fallback }, timeout }) as Optional<InputValue<I> | F>;
+}

@@ -1,0 +1,68 @@
+// Work inside a list or an object is not an input. No gate would run it, or count it.
+import { isMap, isObject, isPlainObject, ownTag, show } from '../support/values.js';
+import type { InputKey } from '../types/input-types.js';
+import { isNeverValue, isWork } from './kinds.js';
+
+/** How many values to look at: in what a caller wrote among the inputs, and in what an input gave. */
+export const THOROUGH = 10_000;
+export const GLANCE = 24;
+
+/** What a list or a plain object holds. Getters are left alone. */
+export function* contentsOf(value: unknown): Generator<unknown> {
+  if (Array.isArray(value) || isMap(value) || ownTag(value) === 'Set') {
+    yield* (value as unknown[]).values();
+  } else if (isPlainObject(value)) {
+    for (const key in value) yield Object.getOwnPropertyDescriptor(value, key)?.value;
+  }
+}
+
+/** The first `most` values inside `value`, nearest first. */
+export function valuesIn(value: unknown, most: number): unknown[] {
+  const found = [value];
+  try {
+    for (const outer of found) {
+      if (!isObject(outer)) continue;
+      for (const inner of contentsOf(outer)) if (found.push(inner) > most) return found.slice(1);
+    }
+  } catch {
+    // A proxy that refuses to be read is a value like any other.
+  }
+  return found.slice(1);
+}
+
+const remedy = 'wrap them in a gate of their own, such as and(...)';
+
+/** The refusal of an input that holds an undoable, or is a `[name, work]` entry of a `Map`. */
+export function strayError(
+  gate: string,
+  key: InputKey,
+  value: unknown,
+  most: number,
+): TypeError | undefined {
+  if (!isObject(value)) return undefined;
+  if (valuesIn(value, most).some(isNeverValue)) {
+    return TypeError(
+      `${gate}: input ${show(key)} holds undoables or optional inputs, which would never run: ${remedy}`,
+    );
+  }
+  const isEntry = Array.isArray(value) && value.length === 2 && typeof value[0] === 'string';
+  if (most !== THOROUGH || !isEntry || !isWork(value[1])) return undefined;
+  return TypeError(
+    `${gate}: input ${show(key)} is a [name, input] pair, which would pass as a value: give the gate the Map or the object itself, or ${remedy}`,
+  );
+}
+
+/** A quick look at what a plain promise gave, which on that path is all that success pays for. */
+export function mayBringWork(value: unknown): boolean {
+  try {
+    return isNeverValue(Array.isArray(value) ? value[0] : value);
+  } catch {
+    return false;
+  }
+}
+
+/** The warning for a list of promises or tasks, which a caller may have meant as a value. */
+export function strayWarning(gate: string, key: InputKey, value: unknown): string | undefined {
+  if (!Array.isArray(value) || !isWork(value[0])) return undefined;
+  return `${gate}: input ${show(key)} is a list of promises or tasks, which the gate passes on without waiting for them: ${remedy}`;
+}

@@ -1,0 +1,18 @@
+export type GateName =
+  | 'and'
+  | 'or'
+  | 'xor'
+  | 'nand'
+  | 'nor'
+  | 'xnor'
+  | 'majority'
+  | 'not'
+  | 'race'
+  | 'allSettled'
+  | 'allFulfilled'
+  | 'allRejected'
+  | 'atLeast'
+  | 'atMost'
+  | 'exactly'
+  | 'consensus'
+  | 'stream';

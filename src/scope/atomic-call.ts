@@ -1,0 +1,181 @@
+import { Call, passedOn, type Rejection } from '../gates/engine/call.js';
+import type { Host } from '../gates/engine/host.js';
+import { Run } from '../gates/engine/run.js';
+import { Context } from '../gates/engine/task-context.js';
+import { reportUndoError } from '../gates/engine/undoer.js';
+import { byCaller, failed, type Cancellation } from '../gates/errors/cancellation.js';
+import { timeoutError, type Interrupted } from '../gates/errors/failure.js';
+import { isNeverValue } from '../gates/inputs/kinds.js';
+import { GLANCE, strayError } from '../gates/inputs/strays.js';
+import { watch } from '../gates/inputs/watch.js';
+import { NO_SETTINGS } from '../gates/rules/options.js';
+import { STEP_RULE } from '../gates/rules/table.js';
+import { isObservable } from '../gates/support/observable.js';
+import { show } from '../gates/support/values.js';
+import type { UndoErrorHandler } from '../gates/types/option-types.js';
+import { HANDLE, type Handle } from '../gates/undo/handle.js';
+import { UNDO_TIMEOUT } from '../gates/undo/patience.js';
+import { FunctionScope, type Terms } from './scope.js';
+import { OutermostUnit } from './unit.js';
+
+export interface AtomicSettings {
+  name?: string | undefined;
+  signal?: AbortSignal | undefined;
+  onUndoError?: UndoErrorHandler | undefined;
+  undoTimeout?: number | undefined;
+}
+
+type Outcome = PromiseSettledResult<unknown>;
+
+/** One run of an `atomic`: its function's outcome decides whether what its gates did stands. */
+export class AtomicCall extends Call implements Terms {
+  unit: Terms['unit'];
+  undoTimeout = UNDO_TIMEOUT;
+  onUndoError: UndoErrorHandler | undefined;
+  #name: string | undefined;
+  readonly #handle: Handle;
+  readonly #context = new Context('atomic');
+  /** Set from the function's start. */
+  #inner: FunctionScope | undefined;
+  /** Set if no other `atomic` is around it. */
+  #outermost: OutermostUnit | undefined;
+
+  constructor(host: Host) {
+    super(host);
+    this.#handle = this.promise![HANDLE]!;
+  }
+
+  start(fn: (context: Context) => unknown, settings: AtomicSettings): void {
+    const { signal } = settings;
+    const outer = this.scope as FunctionScope | undefined;
+    this.#name = settings.name;
+    if (outer?.cancelled) return this.cancel(outer.cancelled);
+    if (signal?.aborted) return this.abort(signal.reason);
+    if (signal) this.limits.listen(signal);
+
+    // One that outlives its unit, in a task that nobody awaited, has none to join.
+    this.unit = outer?.unit?.kept ? undefined : outer?.unit;
+    this.undoTimeout = settings.undoTimeout ?? outer?.undoTimeout ?? UNDO_TIMEOUT;
+    this.onUndoError = settings.onUndoError ?? outer?.onUndoError;
+    if (!this.unit) this.unit = this.#outermost = new OutermostUnit(this);
+    const inner = (this.#inner = new FunctionScope(outer, this));
+    if (!this.#outermost) this.#handle.hold(inner);
+    this.host.outstanding.add(this);
+    this.#await(() => fn(this.#context));
+  }
+
+  /** The function is told, and its own outcome still answers the caller. */
+  override abort(reason: unknown): void {
+    if (this.#inner) this.#stop(byCaller(reason));
+    else super.abort(reason);
+  }
+
+  override cancel(why: Cancellation): void {
+    if (this.#inner) this.#stop(why);
+    else super.cancel(why);
+  }
+
+  overdue(): void {
+    const name = this.#name ?? 'atomic';
+    const message = `Work that was cancelled is still running after ${this.undoTimeout} ms`;
+    const error = timeoutError(this.describe(), this.undoTimeout, message);
+    const what = `The wait before undoing ${show(name)}`;
+    void reportUndoError(this.host, what, this.onUndoError, error, name, undefined);
+  }
+
+  protected describe(): Interrupted {
+    return { gate: 'atomic', name: this.#name };
+  }
+
+  /** Answers at once. A function that has started goes on, and still decides on its work. */
+  protected interrupt(rejection: Rejection, why: Cancellation): void {
+    const promise = this.seal();
+    if (this.#inner) this.#stop(why);
+    else this.#handle.settle();
+    this.reject(promise, rejection);
+  }
+
+  #stop(why: Cancellation): void {
+    if (this.#outermost?.kept) return;
+    this.#inner!.cancel(why);
+    if (this.#inner!.running) Context.abort(this.#context, why);
+  }
+
+  #await(body: () => unknown): void {
+    const threw = (reason: unknown): void => this.#conclude({ status: 'rejected', reason });
+    let result: unknown;
+    try {
+      result = this.#inner!.run(body);
+    } catch (reason) {
+      result = Promise.reject(reason);
+    }
+    watch(result, (value) => this.#returned(value), threw);
+  }
+
+  #returned(value: unknown): void {
+    if (isNeverValue(value)) return this.#await(() => this.#step(value));
+    const reason = isObservable(value)
+      ? TypeError(
+          'atomic: the function returned an Observable, which would run after the commit: await step(observable) or lastValueFrom(observable) inside it',
+        )
+      : strayError('atomic', 'result', value, GLANCE);
+    this.#conclude(reason ? { status: 'rejected', reason } : { status: 'fulfilled', value });
+  }
+
+  #step(input: unknown): unknown {
+    const run = new Run(STEP_RULE, NO_SETTINGS, this.host);
+    const { promise } = run;
+    run.begin([input]);
+    return promise;
+  }
+
+  #conclude(outcome: Outcome): void {
+    const unit = this.#outermost;
+    if (outcome.status === 'rejected') Context.abort(this.#context, failed(outcome.reason));
+    this.#inner!.end();
+    if (unit) unit.open = false;
+    if (unit?.arbiter) {
+      const work = {
+        keep: () => this.#keep(),
+        takeBack: (cause: unknown) => this.#takeBack(cause),
+      };
+      void unit.arbiter.conclude(outcome, work).then((final) => this.#answer(final));
+    } else if (outcome.status === 'rejected') {
+      void this.#takeBack(outcome.reason).then(() => this.#answer(outcome));
+    } else {
+      this.#keep();
+      this.#answer(outcome);
+    }
+  }
+
+  #keep(): void {
+    if (this.#outermost) {
+      this.#outermost.kept = true;
+      this.#inner!.dissolve();
+    } else {
+      this.#inner!.resume();
+    }
+    this.#handle.settle();
+    void this.#handle.undoDiscarded();
+    this.host.outstanding.delete(this);
+  }
+
+  async #takeBack(cause: unknown): Promise<void> {
+    const inner = this.#inner!;
+    inner.revoke();
+    inner.cancel(failed(cause));
+    await inner.quiet();
+    this.#handle.settle();
+    const patience = { ms: this.undoTimeout, forRunning: false };
+    await (this.#outermost ? inner.undo(patience) : this.#handle.undoDiscarded(patience));
+    inner.prune();
+    this.host.outstanding.delete(this);
+  }
+
+  #answer(outcome: Outcome): void {
+    if (!this.promise) return;
+    const promise = this.seal();
+    if (outcome.status === 'fulfilled') this.resolve(outcome.value);
+    else this.reject(promise, { ...passedOn(outcome.reason), expected: !!this.scope?.cancelled });
+  }
+}

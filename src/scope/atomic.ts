@@ -1,0 +1,66 @@
+import type { GatePromise } from '../gates/engine/gate-promise.js';
+import { DEFAULT_HOST, type Host } from '../gates/engine/host.js';
+import {
+  checkFunction,
+  checkSignal,
+  checkText,
+  checkTime,
+  optionsReader,
+} from '../gates/support/arguments.js';
+import type { InputKey } from '../gates/types/input-types.js';
+import type { Numeric } from '../gates/types/option-types.js';
+import { abandon } from '../gates/inputs/abandon.js';
+import { AtomicCall, type AtomicSettings } from './atomic-call.js';
+
+export interface AtomicOptions {
+  /** Labels it in errors and logs. */
+  name?: string | undefined;
+  /** Cancels the gates inside. The function's own outcome still decides. */
+  signal?: AbortSignal | undefined;
+  /** Receives each undo that fails and each wait that runs out, in place of the log. */
+  onUndoError?(error: unknown, key: InputKey, value: unknown): unknown;
+  /** Milliseconds for each wait of a rollback, for running work or for an undo (default 10,000). */
+  undoTimeout?: Numeric | undefined;
+}
+
+export interface AtomicContext {
+  /** Aborts when the `atomic` is cancelled, or its function throws. */
+  readonly signal: AbortSignal;
+}
+
+/**
+ * Runs `fn` as one unit. If it throws, what its gates and steps did is undone, newest first.
+ *
+ * @example
+ * await atomic(async () => orders.save(await and({ charge, stock })));
+ */
+export type AtomicFunction = <R>(
+  fn: (context: AtomicContext) => R,
+  options?: AtomicOptions,
+) => GatePromise<Awaited<R>>;
+
+export const readAtomicOptions = optionsReader<AtomicSettings>('atomic', {
+  name: checkText,
+  signal: checkSignal,
+  onUndoError: checkFunction,
+  undoTimeout: checkTime,
+});
+
+const NO_OPTIONS: AtomicSettings = {};
+
+export function createAtomic(host: Host): AtomicFunction {
+  return ((fn: (context: AtomicContext) => unknown, options?: unknown) => {
+    const call = new AtomicCall(host);
+    const { promise } = call;
+    try {
+      checkFunction(fn, 'atomic: fn');
+      call.start(fn, options === undefined ? NO_OPTIONS : readAtomicOptions(options));
+    } catch (error) {
+      abandon([fn]);
+      call.fail(error);
+    }
+    return promise;
+  }) as AtomicFunction;
+}
+
+export const atomic: AtomicFunction = createAtomic(DEFAULT_HOST);

@@ -1,0 +1,2 @@
+export { atomic, type AtomicContext, type AtomicOptions } from './atomic.js';
+export { detach } from './storage.js';

@@ -1,0 +1,179 @@
+import { DISCARDED, type Cancellation } from '../gates/errors/cancellation.js';
+import type { UndoErrorHandler } from '../gates/types/option-types.js';
+import { Holdings } from '../gates/undo/holdings.js';
+import { Latch, UNDO_TIMEOUT, within, type Patience } from '../gates/undo/patience.js';
+import type { Revocable } from '../gates/undo/revocable.js';
+import type { Member, Scope, Unit } from '../gates/undo/scope.js';
+import { inside, type Stored } from './storage.js';
+
+/** What an `atomic` lays down for itself and its tasks. */
+export interface Terms {
+  readonly unit: Unit | undefined;
+  readonly undoTimeout: number;
+  readonly onUndoError: UndoErrorHandler | undefined;
+  /** Reports that a wait for running work has run out. */
+  overdue(): void;
+}
+
+/** The terms of a scope that only cancels. */
+export const CANCEL_ONLY: Terms = {
+  unit: undefined,
+  undoTimeout: UNDO_TIMEOUT,
+  onUndoError: undefined,
+  overdue() {},
+};
+
+const cancelOnly = (member: Member): Revocable => ({
+  cancel: (why) => member.cancel(why),
+  revoke() {},
+  undo: () => undefined,
+  prune: () => !member.running,
+});
+
+/** The gates that one function makes, in the order in which it made them. */
+export class FunctionScope implements Scope, Stored {
+  readonly #parent: FunctionScope | undefined;
+  readonly #terms: Terms;
+  /** `dissolved`: it has ended and is no longer held, so later gates go to its parent. */
+  #state: 'running' | 'ended' | 'dissolved' = 'running';
+  #fate: 'standing' | 'revoked' | 'undoing' = 'standing';
+  #why: Cancellation | undefined;
+  #members: Holdings | undefined;
+  /** How much still runs: the function, its gates' inputs, and each inner scope that has any. */
+  #busy = 0;
+  #idle: Latch | undefined;
+  #quiet: Promise<void> | undefined;
+
+  constructor(parent: FunctionScope | undefined, terms: Terms) {
+    this.#parent = parent;
+    this.#terms = terms;
+    this.#why = parent?.cancelled;
+    this.enter();
+  }
+
+  get unit(): Unit | undefined {
+    return this.#terms.unit;
+  }
+
+  get undoTimeout(): number {
+    return this.#terms.undoTimeout;
+  }
+
+  get onUndoError(): UndoErrorHandler | undefined {
+    return this.#terms.onUndoError;
+  }
+
+  get cancelled(): Cancellation | undefined {
+    return this.#why;
+  }
+
+  get running(): boolean {
+    return this.#state === 'running';
+  }
+
+  /** The scope that a gate made in this one's async context now belongs to. */
+  get active(): FunctionScope | undefined {
+    // eslint-disable-next-line @typescript-eslint/no-this-alias
+    let scope: FunctionScope | undefined = this;
+    while (scope && scope.#forwards) scope = scope.#parent;
+    return scope;
+  }
+
+  join(member: Member): void {
+    this.#members ??= new Holdings({ ms: this.undoTimeout, forRunning: false });
+    if (this.#fate !== 'standing') this.#members.revoke();
+    const part = this.#members.add(this.unit ? member : cancelOnly(member));
+    if (this.#fate === 'undoing') void part.undo();
+  }
+
+  child(): FunctionScope {
+    return new FunctionScope(this, this.#terms);
+  }
+
+  run<T>(callback: () => T): T {
+    return inside(this, callback);
+  }
+
+  end(): void {
+    this.#state = 'ended';
+    this.leave();
+  }
+
+  /** Later gates are no longer its own, unless it is cancelled. Those that run still are. */
+  retire(): void {
+    this.#state = 'dissolved';
+  }
+
+  /** What it did stands for good. */
+  dissolve(): void {
+    this.#state = 'dissolved';
+    this.#members = this.#why = undefined;
+  }
+
+  /** Lets a scope that was cancelled, and has returned all the same, go on as a part of its parent. */
+  resume(): void {
+    if (this.#fate === 'standing') this.#why = this.#parent?.cancelled;
+  }
+
+  enter(): void {
+    // eslint-disable-next-line @typescript-eslint/no-this-alias
+    let scope: FunctionScope | undefined = this;
+    while (scope && !scope.#busy++) scope = scope.#parent;
+  }
+
+  leave(): void {
+    // eslint-disable-next-line @typescript-eslint/no-this-alias
+    let scope: FunctionScope | undefined = this;
+    for (; scope && !--scope.#busy; scope = scope.#parent) scope.#idle?.open();
+  }
+
+  cancel(why: Cancellation): void {
+    this.#why ??= why;
+    this.#members?.cancel(why);
+  }
+
+  revoke(): void {
+    if (this.#fate === 'standing') this.#fate = 'revoked';
+    this.#members?.revoke();
+  }
+
+  /** Fulfils when nothing runs any longer, or after `undoTimeout`. */
+  quiet(): Promise<void> | undefined {
+    if (!this.#busy) return undefined;
+    return (this.#quiet ??= within((this.#idle = new Latch()).opened, this.undoTimeout).then(
+      (idle) => {
+        // An enclosing scope that is being undone waits for the same work, and speaks for both.
+        if (!idle && !(this.#parent && this.#parent.#quiet)) this.#terms.overdue();
+      },
+    ));
+  }
+
+  undo(patience?: Patience): Promise<unknown> | undefined {
+    if (this.#fate === 'standing' || !this.unit) return undefined;
+    this.cancel(DISCARDED);
+    if (this.#members?.prune() ?? true) {
+      this.#fate = 'undoing';
+      return undefined;
+    }
+    const undo = (): Promise<unknown> | undefined => {
+      this.#fate = 'undoing';
+      return this.#members?.undo({ ms: this.undoTimeout, forRunning: false });
+    };
+    const quiet = patience?.forRunning === false ? undefined : this.quiet();
+    return quiet ? quiet.then(undo) : undo();
+  }
+
+  prune(): boolean {
+    if (!(this.#members?.prune() ?? true)) return false;
+    // One that is cancelled can start nothing more, and goes on refusing.
+    if (this.#why) return true;
+    if (this.#state === 'ended') this.#state = 'dissolved';
+    return this.#state === 'dissolved';
+  }
+
+  // A task of an `atomic` that has committed can leave a timer or a connection behind.
+  get #forwards(): boolean {
+    if (this.#state === 'running' || this.#fate !== 'standing') return false;
+    return (this.#state === 'dissolved' && !this.#why) || !!this.unit?.kept;
+  }
+}
