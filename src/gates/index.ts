@@ -61,5 +61,6 @@ export type {
   HedgeOptions,
   MajorityOptions,
 } from './types/option-types.js';
+export { adaptiveHedge } from './hedging/adaptive-hedge.js';
 export { optional } from './inputs/optional.js';
 export { undoable } from './inputs/undoable.js';
