@@ -26,6 +26,7 @@ interface Instruments {
   outcomes: Counter;
   hedges: Counter;
   undos: Counter;
+  recoveries: Counter;
 }
 
 const SCOPE = 'nestjs-promise-logic';
@@ -47,6 +48,7 @@ function createInstruments(provider: MeterProvider): Instruments {
     outcomes: counter('outcomes', '{gate}', 'Gates that settled'),
     hedges: counter('hedges', '{task}', 'Tasks that the hedge timer started'),
     undos: counter('undos', '{undo}', 'Undos that finished'),
+    recoveries: counter('recoveries', '{undo}', 'Durable undos that were recovered or that failed'),
   };
 }
 
@@ -119,6 +121,9 @@ export function createOpenTelemetryObserver(options: OpenTelemetryOptions = {}):
     },
     onUndo(call, { status }) {
       instruments().undos.add(1, { ...labels(call), 'promise_logic.status': status });
+    },
+    onRecovery(call, { outcome }) {
+      instruments().recoveries.add(1, { ...labels(call), 'promise_logic.outcome': outcome });
     },
   };
 }

@@ -35,6 +35,19 @@ export interface UndoEvent {
   readonly reason?: unknown;
 }
 
+/** An attempt at a durable step's undo. */
+export interface RecoveryEvent {
+  readonly id: string;
+  readonly attempt: number;
+  /**
+   * `recovered`: recovery undid it. `repeated`: so did the second undo, one lease later.
+   * `retried`: the attempt failed, and another will follow. `failed`: it was the last.
+   */
+  readonly outcome: 'recovered' | 'repeated' | 'retried' | 'failed';
+  readonly duration: number;
+  readonly reason?: unknown;
+}
+
 /** Watches gates. What a method throws is logged, and changes no result. */
 export interface GateObserver {
   onStart?(call: GateCall): unknown;
@@ -42,6 +55,8 @@ export interface GateObserver {
   onInput?(call: GateCall, event: InputEvent): unknown;
   onVerdict?(call: GateCall, event: VerdictEvent): unknown;
   onUndo?(call: GateCall, event: UndoEvent): unknown;
+  /** From the undo journal. The call is a `step` with its `@Durable` name, and has no other event. */
+  onRecovery?(call: GateCall, event: RecoveryEvent): unknown;
   /** Call `start` at once, inside the context that the task should run in. */
   aroundTask?(call: GateCall, start: () => void): unknown;
 }

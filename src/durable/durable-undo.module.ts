@@ -1,0 +1,59 @@
+import {
+  ConfigurableModuleBuilder,
+  Inject,
+  Module,
+  Optional,
+  type ConfigurableModuleAsyncOptions,
+  type DynamicModule,
+} from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
+import { HOST, unlessMocked } from '../decorators/host.js';
+import { installFilter } from '../filters/install.js';
+import type { Host } from '../gates/engine/host.js';
+import { PromiseLogicShutdownModule } from '../module/shutdown/shutdown.module.js';
+import type { DurableUndoOptions } from './options.js';
+import { OPTIONS, Runtime } from './runtime.js';
+import { ENLISTER } from './steps/durable-step.js';
+import { UndoJournal } from './undo-journal.js';
+
+/** `useFactory`, or `useClass` or `useExisting` with a `create()` method. */
+export type DurableUndoAsyncOptions = ConfigurableModuleAsyncOptions<DurableUndoOptions, 'create'>;
+
+const { ConfigurableModuleClass: Configurable } = new ConfigurableModuleBuilder<DurableUndoOptions>(
+  { moduleName: 'DurableUndo', optionsInjectionToken: OPTIONS },
+).build();
+
+const root = (base: DynamicModule): DynamicModule => ({
+  ...base,
+  module: DurableUndoModule,
+  global: true,
+  providers: [
+    ...(base.providers ?? []),
+    Runtime,
+    { provide: ENLISTER, useExisting: Runtime },
+    UndoJournal,
+  ],
+  exports: [ENLISTER, UndoJournal],
+});
+
+@Module({ imports: [PromiseLogicShutdownModule] })
+export class DurableUndoModule {
+  /** @internal */
+  constructor(
+    @Inject(ApplicationConfig) @Optional() config?: ApplicationConfig,
+    @Inject(HOST) @Optional() host?: Host,
+  ) {
+    // A `JOURNAL_ERROR` is a 503 also in an app that has no `PromiseLogicModule`.
+    if (config && !unlessMocked(host)) installFilter(config, {});
+  }
+
+  /** Gives the whole app the undo journal, and makes this process recover what others leave. */
+  static forRoot(options: DurableUndoOptions): DynamicModule {
+    // Nest 10 serializes a module's values to tell modules apart, and a pool is large and circular.
+    return root(Configurable.registerAsync({ useFactory: () => options }));
+  }
+
+  static forRootAsync(options: DurableUndoAsyncOptions): DynamicModule {
+    return root(Configurable.registerAsync(options));
+  }
+}

@@ -1,0 +1,22 @@
+import { PromiseLogicError } from '../gates/errors/error.js';
+import { JOURNAL_ERROR } from '../gates/errors/reasons.js';
+
+// These reach clients.
+const MESSAGES = {
+  notStored: 'The undo journal could not store a step, so it did not run',
+  notCommitted: 'The undo journal could not commit the work, so it is being undone',
+  leaseLost: 'The lease on the undo journal was lost, so the work is being undone',
+  unknown:
+    'It is unknown whether the work was committed; the undo journal will keep or undo all of it',
+  rolledBack: 'The transaction did not commit, so the work is being undone',
+  ended: 'The transaction came too late to commit the work',
+};
+
+export const journalError = (what: keyof typeof MESSAGES, cause?: unknown): PromiseLogicError =>
+  new PromiseLogicError(MESSAGES[what], {
+    type: JOURNAL_ERROR,
+    gate: 'atomic',
+    kind: 'too-few',
+    surfaces: true,
+    ...(cause !== undefined && { cause }),
+  });

@@ -1,0 +1,12 @@
+export type { RecoveryEvent } from '../gates/types/observer.js';
+export { DurableUndoModule, type DurableUndoAsyncOptions } from './durable-undo.module.js';
+export type { Queryable } from './journal/database.js';
+export { undoJournalSql } from './journal/sql.js';
+export type { DurableUndoOptions } from './options.js';
+export { Durable, DurableStep, type StepContext, type UndoContext } from './steps/durable-step.js';
+export {
+  UndoJournal,
+  type FailedPage,
+  type FailedUndo,
+  type JournalCounts,
+} from './undo-journal.js';

@@ -1,0 +1,30 @@
+import type { Host } from '../gates/engine/host.js';
+import { Background } from './background.js';
+import { Database } from './journal/database.js';
+import { Leases } from './journal/leases.js';
+import { Outbox } from './journal/outbox.js';
+import type { Settings } from './options.js';
+import { Undoer } from './undo/undoer.js';
+
+/** What one app's live steps and its recovery share. */
+export interface Parts {
+  readonly settings: Settings;
+  readonly database: Database;
+  readonly background: Background;
+  readonly leases: Leases;
+  readonly outbox: Outbox;
+  readonly undoer: Undoer;
+}
+
+export function assemble(settings: Settings, host: Host): Parts {
+  const database = new Database(settings);
+  const background = new Background(settings.pollInterval);
+  return {
+    settings,
+    database,
+    background,
+    leases: new Leases(database, settings.lease),
+    outbox: new Outbox(database, background),
+    undoer: new Undoer(settings, host),
+  };
+}

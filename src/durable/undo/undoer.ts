@@ -1,0 +1,101 @@
+import { guard, type Host } from '../../gates/engine/host.js';
+import { describeReason } from '../../gates/errors/explain.js';
+import { refuse } from '../../gates/support/arguments.js';
+import { completion } from '../../gates/support/observable.js';
+import { show } from '../../gates/support/values.js';
+import type { RecoveryEvent } from '../../gates/types/observer.js';
+import { UNDO_TIMEOUT } from '../../gates/undo/patience.js';
+import { logFailure, logger } from '../../logging/logger.js';
+import { isClaimed, toAscii, type Change, type Row } from '../journal/row.js';
+import { defaultBackoff, type Settings } from '../options.js';
+import type { AnyStep } from '../steps/durable-step.js';
+import { decodeInput } from '../steps/input.js';
+import { LATE, within } from '../time.js';
+
+const A_YEAR = 365 * 24 * 3_600_000;
+
+export interface Attempt {
+  change: Change;
+  failure?: { reason: unknown };
+}
+
+/** Makes one attempt at an undo, and works out what the journal should remember of it. */
+export class Undoer {
+  readonly #running = new Set<AbortController>();
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly host: Host,
+  ) {}
+
+  async attempt(step: AnyStep, row: Row, atLeast = UNDO_TIMEOUT): Promise<Attempt> {
+    const { lease, attempts: allowed } = this.settings;
+    const attempts = row.attempts + 1;
+    const startedAt = performance.now();
+    try {
+      await this.#call(step, row, Math.max(lease, atLeast));
+    } catch (reason) {
+      const isLast = attempts >= allowed;
+      const what = `Attempt ${attempts} to undo ${show(row.name)} (id ${row.id}) failed`;
+      if (isLast) logFailure(`${what}, and was the last: see journal.failed()`, reason);
+      // The gate reports the failure of an undo that it asked for.
+      else if (isClaimed(row)) logger.warn(`${what}: ${describeReason(reason)}`);
+      this.#tell(row, startedAt, { outcome: isLast ? 'failed' : 'retried', reason });
+      const change: Change = {
+        state: isLast ? 'failed' : 'undoing',
+        delay: isLast ? null : this.#backoff(attempts),
+        attempts,
+        repeat: row.repeat,
+        error: toAscii(JSON.stringify(describeReason(reason))),
+      };
+      return { change, failure: { reason } };
+    }
+    const isRepeat = row.attempts > 0 && row.error === null;
+    if (isClaimed(row))
+      this.#tell(row, startedAt, { outcome: isRepeat ? 'repeated' : 'recovered' });
+    if (!row.repeat) return { change: 'remove' };
+    return { change: { state: 'undoing', delay: lease, attempts, repeat: false, error: null } };
+  }
+
+  abortAll(): void {
+    const reason = new DOMException('The app has closed', 'AbortError');
+    for (const controller of this.#running) controller.abort(reason);
+  }
+
+  async #call(step: AnyStep, { id, input, attempts }: Row, limit: number): Promise<void> {
+    const controller = new AbortController();
+    const context = { id, attempt: attempts + 1, signal: controller.signal };
+    this.#running.add(controller);
+    try {
+      const undoing = completion(step.undo(decodeInput(input), context));
+      if ((await within(limit, undoing)) !== LATE) return;
+      controller.abort(new DOMException(`The undo took more than ${limit} ms`, 'TimeoutError'));
+      throw controller.signal.reason;
+    } finally {
+      this.#running.delete(controller);
+    }
+  }
+
+  #backoff(attempt: number): number {
+    try {
+      const ms: unknown = this.settings.backoff(attempt);
+      if (typeof ms === 'number' && ms >= 0) return Math.min(ms, A_YEAR);
+      return refuse('Its result', ms, 'a number of ms');
+    } catch (error) {
+      logFailure('DurableUndoModule: backoff failed', error);
+      return defaultBackoff(attempt);
+    }
+  }
+
+  #tell(
+    { id, name, attempts }: Row,
+    startedAt: number,
+    result: Pick<RecoveryEvent, 'outcome' | 'reason'>,
+  ): void {
+    const duration = performance.now() - startedAt;
+    const call = { gate: 'step', name, size: 1 } as const;
+    const event = { id, attempt: attempts + 1, duration, ...result };
+    for (const observer of this.host.observers ?? [])
+      void guard(this.host, "An observer's onRecovery", () => observer.onRecovery?.(call, event));
+  }
+}
