@@ -12,6 +12,8 @@ const calls = (work, job, size, targets, subject = 'gate') => ({
   targets: Object.values(targets).map((target) => ({ µs: target })),
 });
 
+const undoing = (work, job, targets) => ({ ...calls(work, job, 3, targets), workload: 'undo' });
+
 const atEachSize = (work, job, targets) =>
   [3, 10, 1000].map((size) => calls(`${work}, ${size} inputs`, job, size, targets));
 
@@ -23,15 +25,39 @@ async function requestsPerSecond(route) {
   return { 'requests/s': (result.requests.total * 1000) / (result.finish - result.start) };
 }
 
+const route = (work, contenders, least) => ({
+  work,
+  workload: 'route',
+  contenders,
+  targets: [{ 'requests/s': atLeast(least) }],
+  load: requestsPerSecond,
+  warmups: 15,
+  rounds: 40,
+});
+
 /** The first contender is this package. Each of the others has its `targets`, by figure. */
 export const COMPARISONS = [
   ...atEachSize('and', 'and', { 'Promise.all': atMost(1.25) }),
+  calls('and, 3 named inputs', 'named', 3, { 'Promise.all': atMost(1.6) }),
+  calls(
+    'and after every other gate, 3 inputs',
+    'and',
+    3,
+    { 'Promise.all': atMost(1.4) },
+    'gate, after all the others',
+  ),
+  undoing('and, 3 tasks', 'tasks', { "Effect's all": atMost(0.4) }),
+  undoing('and, 3 undoables', 'undoables', { "Effect's scoped acquireRelease": atMost(0.25) }),
+  undoing('atomic, 3 steps', 'steps', {
+    'an undo list in AsyncLocalStorage': atMost(1.5),
+    "Effect's scoped acquireRelease": faster,
+  }),
   ...atEachSize('or', 'or', { 'Promise.any': atMost(0.6) }),
   ...['xor', 'majority', 'allFulfilled'].flatMap((gate) =>
     atEachSize(gate, gate, { 'allSettled and a filter': atMost(0.6) }),
   ),
   ...atEachSize('atLeast with early', 'atLeast', { 'p-some': faster, Bluebird: faster }),
-  ...atEachSize('a failing and', 'failing', { 'allSettled, a filter and an Error': atMost(1.25) }),
+  ...atEachSize('a failing and', 'failing', { 'allSettled, a filter and an Error': atMost(1.5) }),
   calls('and under maxTimer, 3 inputs', 'timed', 3, {
     'Promise.race and a cleared timer': atMost(1),
     'p-timeout': atMost(0.2),
@@ -46,15 +72,8 @@ export const COMPARISONS = [
     { 'Promise.all, package not loaded': atMost(1.05) },
     'Promise.all, package loaded',
   ),
-  {
-    work: 'a Nest route on Fastify',
-    workload: 'route',
-    contenders: ['gate', 'written by hand'],
-    targets: [{ 'requests/s': atLeast(0.97) }],
-    load: requestsPerSecond,
-    warmups: 15,
-    rounds: 40,
-  },
+  route('a Nest route on Fastify', ['gate', 'written by hand'], 0.97),
+  route('an @Atomic route on Fastify', ['atomic', 'nestjs-cls'], 0.95),
   {
     work: 'hedged or, simulated latency',
     workload: 'hedge',

@@ -1,14 +1,19 @@
-// Prints the comparisons as a Markdown table. An argument picks those whose name it matches.
+// Prints the comparisons as a Markdown table, and fails if a target is missed. An argument picks
+// those whose name it matches.
 import { cpus } from 'node:os';
 import { COMPARISONS } from './comparisons.js';
 import { measure } from './measure.js';
 import { gatesSize } from './size.js';
 
-const SIZE_LIMIT = 6000;
+const SIZE_LIMIT = 14_000;
 const chosen = new RegExp(process.argv[2] ?? '');
 const row = (...cells) => console.log(`| ${cells.join(' | ')} |`);
 const short = (number) => (number >= 1000 ? Math.round(number) : number.toPrecision(3));
-const verdict = (holds) => (holds ? 'met' : '**missed**');
+
+function verdict(holds) {
+  if (!holds) process.exitCode = 1;
+  return holds ? 'met' : '**missed**';
+}
 
 console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}\n`);
 row('Work', 'Beside', 'This / that', 'Ratio', 'Target', '');

@@ -1,5 +1,4 @@
-import assert from 'node:assert/strict';
-import { Bench } from 'tinybench';
+import { timing } from './timing.js';
 
 const gates = () => import('nestjs-promise-logic/gates');
 const library = async (name) => (await import(name)).default;
@@ -20,13 +19,40 @@ const allButTheLast = (size) => ready(size, (i) => i !== size - 1);
 const fulfilled = (results) =>
   results.filter(({ status }) => status === 'fulfilled').map(({ value }) => value);
 
-/** Each job has its inputs, the result that every contender must give, and the contenders. */
+/** Runs every gate over several kinds of input, so that V8 cannot specialise the engine on one. */
+async function exercise({ createPromiseLogic, undoable }) {
+  const { not, stream, ...logic } = createPromiseLogic();
+  const write = undoable(
+    async () => 1,
+    () => {},
+  );
+  const shapes = [
+    () => twoInThree(3).promises,
+    () => ({ a: Promise.resolve(1), b: 1, c: async () => 1 }),
+    () => [write, () => logic.or([write]), Promise.resolve({ id: 1 })],
+  ];
+  for (let round = 0; round < 100; round++) {
+    for (const shape of shapes) {
+      for (const [name, gate] of Object.entries(logic)) {
+        const options = /^(at|exactly)/.test(name) ? { count: 2 } : undefined;
+        await gate(shape(), options).catch(() => {});
+      }
+      for await (const entry of stream(shape())) await not(entry.value).catch(() => {});
+    }
+  }
+}
+
 const JOBS = {
   and: {
     inputs: allFulfil,
     async gate({ promises }) {
       const { and } = await gates();
       return () => and(promises);
+    },
+    async 'gate, after all the others'({ promises }) {
+      const all = await gates();
+      await exercise(all);
+      return () => all.and(promises);
     },
     'Promise.all':
       ({ promises }) =>
@@ -57,6 +83,24 @@ const JOBS = {
       Object.defineProperty(prototype, 'run', decorated);
       const service = new Service();
       return () => service.run();
+    },
+  },
+
+  named: {
+    inputs: allFulfil,
+    expected: () => ({ user: 0, cart: 1, offers: 2 }),
+    async gate({ promises: [user, cart, offers] }) {
+      const { and } = await gates();
+      return () => and({ user, cart, offers });
+    },
+    // The array is made in the call, as the gate's object is. The check alone pays for the names.
+    'Promise.all'({ promises: [user, cart, offers] }) {
+      const call = () => Promise.all([user, cart, offers]);
+      call.checked = async () => {
+        const [user, cart, offers] = await call();
+        return { user, cart, offers };
+      };
+      return call;
     },
   },
 
@@ -209,23 +253,4 @@ const JOBS = {
   },
 };
 
-export async function prepare(id, size) {
-  const [job, contender] = id.split('/');
-  const { inputs, expected = ({ values }) => values, [contender]: create } = JOBS[job];
-  const given = inputs(size);
-  const call = await create(given);
-  assert.deepEqual(await call(), expected(given));
-
-  // Reading the clock costs as much as a small gate, so one sample is a batch of calls.
-  const batch = Math.ceil(3000 / size);
-  async function calls() {
-    for (let count = 0; count < batch; count++) await call();
-  }
-  let warmup = true;
-  return async () => {
-    const bench = new Bench({ time: 20, iterations: 5, warmup, warmupTime: 200, throws: true });
-    const [task] = await bench.add(id, calls).run();
-    warmup = false;
-    return { µs: (task.result.latency.p50 * 1000) / batch };
-  };
-}
+export const prepare = timing(JOBS);
