@@ -93,15 +93,12 @@ const JOBS = {
       const { and } = await gates();
       return () => and({ user, cart, offers });
     },
-    // The array is made in the call, as the gate's object is. The check alone pays for the names.
-    'Promise.all'({ promises: [user, cart, offers] }) {
-      const call = () => Promise.all([user, cart, offers]);
-      call.checked = async () => {
-        const [user, cart, offers] = await call();
+    'Promise.all':
+      ({ promises }) =>
+      async () => {
+        const [user, cart, offers] = await Promise.all([promises[0], promises[1], promises[2]]);
         return { user, cart, offers };
-      };
-      return call;
-    },
+      },
   },
 
   or: {

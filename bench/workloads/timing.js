@@ -8,7 +8,7 @@ export const timing = (jobs) =>
     const { inputs, expected = ({ values }) => values, [contender]: create } = jobs[job];
     const given = inputs(size);
     const call = await create(given);
-    assert.deepEqual(await (call.checked ?? call)(), expected(given));
+    assert.deepEqual(await call(), expected(given));
 
     // Reading the clock costs as much as a small gate, so one sample is a batch of calls.
     const batch = Math.ceil(3000 / size);

@@ -29,7 +29,7 @@ function isInputs(result: unknown, resolved: boolean): boolean {
   if (!isObject(result) || isNeverValue(result)) return false;
   if (unbridge(result)) return true;
   if (Array.isArray(result)) return result.some(isWork);
-  const contents = [...contentsOf(result)];
+  const contents = contentsOf(result);
   if (!isPlainObject(result)) return contents.some(isWork);
   // An object can have methods, and an `async` method can mean to hand a promise over in one.
   const isRunnable = (item: unknown): boolean => !isFunction(item) && isWork(item);

@@ -193,7 +193,8 @@ export class Crew implements JobSite<Job> {
   }
 
   #track(): void {
-    if (this.#tracked || !this.#tally) return;
+    // An `atomic` is itself outstanding while its function runs.
+    if (this.#tracked || !this.#tally || this.scope?.unit?.open) return;
     this.#tracked = true;
     this.host.outstanding.add(this);
   }

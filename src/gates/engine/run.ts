@@ -5,7 +5,7 @@ import type { Interrupted } from '../errors/failure.js';
 import { abandon } from '../inputs/abandon.js';
 import { isShortList, readInputs } from '../inputs/read.js';
 import { mayBringWork } from '../inputs/strays.js';
-import { isPlainPromise, watch, watchPromise } from '../inputs/watch.js';
+import { watch } from '../inputs/watch.js';
 import { tallyFor } from '../rules/count.js';
 import { NO_SETTINGS, type Settings } from '../rules/options.js';
 import { ruleError } from '../rules/rule-error.js';
@@ -120,7 +120,7 @@ export class Run extends Call implements Employer {
   count(index: number, outcome: Screened, job: Job): void {
     const tally = this.#tally;
     if (!tally) return;
-    if (outcome.fulfilled) tally.fulfil(index, outcome.value, outcome.compared);
+    if (outcome.fulfilled) tally.vote(index, outcome.value, outcome.compared);
     else tally.reject(index, outcome.reason);
     this.sink?.take(index, tally, job);
     this.#judge(index);
@@ -152,7 +152,7 @@ export class Run extends Call implements Employer {
 
   /** Whether even a plain promise needs a job, to be timed, screened, reported or waited for. */
   get #managesAll(): boolean {
-    if (this.#reporter ?? this.scope ?? this.sink) return true;
+    if (this.#reporter ?? this.scope ?? this.sink ?? this.#tally!.poll) return true;
     return this.settings !== NO_SETTINGS && needsJobs(this.settings);
   }
 
@@ -174,26 +174,30 @@ export class Run extends Call implements Employer {
       run.#tally?.reject(this, reason);
       run.#judge(this);
     }
-    for (let index = 0; index < items.length; index++) {
-      let input = items[index];
-      if (!isPlainPromise(input)) {
-        if (Object(input) === input) return index;
-        input = Promise.resolve(input);
+    let index = 0;
+    try {
+      for (; index < items.length; index++) {
+        let input = items[index] as Promise<unknown>;
+        if (input?.then !== Promise.prototype.then) {
+          if (Object(input) === input) break;
+          input = Promise.resolve(input);
+        }
+        void input.then(onValue.bind(index), onReason.bind(index));
       }
-      watchPromise(input, onValue.bind(index), onReason.bind(index));
+    } catch {
+      // It only poses as a promise. Its job will count the throw as its rejection.
     }
-    return items.length;
+    return index;
   }
 
   #fulfil(index: number, value: unknown): void {
+    const tally = this.#tally;
     if (typeof value === 'object' && mayBringWork(value))
       return this.#admit(index, Promise.resolve(value));
-    try {
-      this.#tally?.fulfil(index, value, value);
-    } catch (error) {
-      this.fail(error);
-    }
-    this.#judge(index);
+    if (!tally) return;
+    tally.fulfil(index, value);
+    // Short of the gate's number only the last value decides. Not asking saves a tenth.
+    if (tally.fulfilled >= tally.need || !tally.pending) this.#judge(index);
   }
 
   #admit(index: number, input: unknown): void {

@@ -5,29 +5,33 @@ import { isNeverValue, isWork } from './kinds.js';
 
 /** How many values to look at: in what a caller wrote among the inputs, and in what an input gave. */
 export const THOROUGH = 10_000;
-export const GLANCE = 24;
+export const GLANCE = 12;
 
-/** What a list or a plain object holds. Getters are left alone. */
-export function* contentsOf(value: unknown): Generator<unknown> {
-  if (Array.isArray(value) || isMap(value) || ownTag(value) === 'Set') {
-    yield* (value as unknown[]).values();
+/** Adds to `found` what a list or a plain object holds, until it has `most`. Getters are left alone. */
+export function contentsOf(value: unknown, found: unknown[] = [], most = Infinity): unknown[] {
+  if (Array.isArray(value)) {
+    for (let index = 0; index < value.length && found.length < most; index++)
+      found.push(value[index]);
   } else if (isPlainObject(value)) {
-    for (const key in value) yield Object.getOwnPropertyDescriptor(value, key)?.value;
+    for (const key in value)
+      if (found.push(Object.getOwnPropertyDescriptor(value, key)?.value) >= most) break;
+  } else if (isMap(value) || ownTag(value) === 'Set') {
+    for (const item of (value as Set<unknown>).values()) if (found.push(item) >= most) break;
   }
+  return found;
 }
 
 /** The first `most` values inside `value`, nearest first. */
 export function valuesIn(value: unknown, most: number): unknown[] {
-  const found = [value];
+  const found: unknown[] = [];
   try {
-    for (const outer of found) {
-      if (!isObject(outer)) continue;
-      for (const inner of contentsOf(outer)) if (found.push(inner) > most) return found.slice(1);
-    }
+    contentsOf(value, found, most);
+    for (let next = 0; next < found.length && found.length < most; next++)
+      if (isObject(found[next])) contentsOf(found[next], found, most);
   } catch {
     // A proxy that refuses to be read is a value like any other.
   }
-  return found.slice(1);
+  return found;
 }
 
 const remedy = 'wrap them in a gate of their own, such as and(...)';

@@ -28,7 +28,7 @@ export function failureKinds(rule: Rule): ErrorKind[] {
   return [...Array(total + 1).keys()].flatMap((fulfilled) => {
     const tally = tallyFor(rule, { count: 2 }, total);
     for (let index = 0; index < total; index++) {
-      if (index < fulfilled) tally.fulfil(index, index, index);
+      if (index < fulfilled) tally.vote(index, index, index);
       else tally.reject(index, undefined);
     }
     const verdict = rule.judge(tally);

@@ -76,8 +76,13 @@ export class Tally {
     this.pending++;
   }
 
-  fulfil(index: number, value: unknown, compared: unknown): void {
+  /** `fulfil`, for a tally that may have a poll. It throws if `compared` cannot be. */
+  vote(index: number, value: unknown, compared: unknown): void {
     this.poll?.vote(index, compared);
+    this.fulfil(index, value);
+  }
+
+  fulfil(index: number, value: unknown): void {
     this.#cells[index] = value;
     this.#latest = index;
     this.fulfilled++;
