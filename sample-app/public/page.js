@@ -65,13 +65,23 @@ function timelineRow({ key, fate, start, end, hedged }, span) {
   );
 }
 
+function undoRow({ key, fate, undo }, index, span) {
+  const row = timelineRow({ key: `${index + 1}. ${key}`, fate, ...undo }, span);
+  row.classList.add('undo');
+  return row;
+}
+
 function showTimeline(gates) {
-  const span = Math.max(1, ...gates.flatMap(({ rows }) => rows.map(({ end }) => end)));
+  const all = gates.flatMap(({ rows }) => rows);
+  const span = Math.max(1, ...all.map(({ end, undo }) => undo?.end ?? end));
+  const undone = all.filter(({ undo }) => undo).sort((a, b) => a.undo.start - b.undo.start);
   byId('timeline').replaceChildren(
     ...gates.flatMap(({ label, outcome = 'running', rows }) => [
       element('h3', {}, `${label}: ${outcome}`),
       ...rows.toSorted((a, b) => a.start - b.start).map((row) => timelineRow(row, span)),
     ]),
+    ...(undone.length ? [element('h3', {}, 'Rollback, in order')] : []),
+    ...undone.map((row, index) => undoRow(row, index, span)),
   );
 }
 
@@ -106,6 +116,11 @@ byId('requests').append(
     ),
   ),
 );
+byId('save').onchange = ({ target }) =>
+  call('PUT', '/faults/save', { on: target.checked }).catch(showFault);
+call('GET', '/faults')
+  .then((response) => response.json())
+  .then(({ save }) => (byId('save').checked = save), showFault);
 call('GET', '/upstreams')
   .then((response) => response.json())
   .then((upstreams) => byId('upstreams').append(...upstreams.map(upstreamRow)), showFault);

@@ -93,6 +93,46 @@ describe.each(ADAPTERS)('on %s', (_, adapter) => {
     await eventually(ledger, EMPTY);
   });
 
+  test('an order that cannot be saved is refunded, then released, before its reply', async () => {
+    const { request } = await start();
+    await request('/faults/save', { method: 'PUT', json: { on: true } });
+    const order = { method: 'POST', json: { amount: 25 }, headers: { 'x-timeline': 'unsaved' } };
+    expect(await request('/orders', order)).toMatchObject({
+      status: 503,
+      body: { type: 'SAVE_ERROR' },
+    });
+    expect((await request('/ledger')).body).toEqual(EMPTY);
+    const rows = (await request('/timelines/unsaved')).body.flatMap(({ rows }) => rows);
+    const { card, stock, save } = Object.fromEntries(rows.map((row) => [row.key, row]));
+    expect([save.fate, card.fate, stock.fate]).toEqual(['failed', 'undone', 'undone']);
+    expect(card.undo.end).toBeLessThanOrEqual(stock.undo.start);
+  });
+
+  test('a client that leaves its order cancels the reads, and is refunded', async () => {
+    const { request, busy, ledger } = await start({ 'coupon-a': 'hang', 'coupon-b': 'hang' });
+    const client = new AbortController();
+    const order = { method: 'POST', json: { amount: 25 }, headers: { 'x-timeline': 'left' } };
+    request('/orders', { ...order, signal: client.signal }).catch(() => {});
+    await eventually(async () => (await request('/ledger')).body.charges.length, 1);
+    client.abort();
+    await eventually(busy, []);
+    await eventually(ledger, EMPTY);
+    expect((await request('/timelines/left')).body).toContainEqual(
+      expect.objectContaining({ label: 'coupon (or)', outcome: 'aborted' }),
+    );
+  });
+
+  test("a charge that hangs does not hide another part's failure", async () => {
+    const { post, set, ledger } = await start({
+      'coupon-a': 'down',
+      'coupon-b': 'down',
+      card: 'hang',
+    });
+    expect(await post('/orders')).toMatchObject({ status: 422, body: { type: 'COUPON_ERROR' } });
+    await set('card', 'up');
+    await eventually(ledger, EMPTY);
+  });
+
   test('a product comes through a pipeline', async () => {
     const { request } = await start();
     expect((await request('/products/book')).body).toEqual({ sku: 'book', price: '25.00' });

@@ -1,9 +1,10 @@
 import { Body, Controller, Get, Param, Post, UseFilters } from '@nestjs/common';
-import { RequestSignal } from 'nestjs-promise-logic';
+import { CancelOnDisconnect } from 'nestjs-promise-logic';
 import { ApiGateErrors } from 'nestjs-promise-logic/swagger';
 import { z } from 'zod';
 import { errors } from './logic.config.js';
-import { OrdersService, type Order } from './orders.service.js';
+import type { Order } from './orders.repository.js';
+import { OrdersService } from './orders.service.js';
 import { PaymentFilter } from './payment.filter.js';
 import { PaymentsService, type Charge } from './payments.service.js';
 import { ProductsService, type Product } from './products.service.js';
@@ -16,6 +17,7 @@ const order = z.object(
 );
 
 @Controller()
+@CancelOnDisconnect()
 export class CheckoutController {
   constructor(
     private readonly payments: PaymentsService,
@@ -27,33 +29,24 @@ export class CheckoutController {
   @Post('payments')
   @UseFilters(PaymentFilter)
   @ApiGateErrors('XOR_ERROR', 'TIMEOUT_ERROR')
-  pay(
-    @Body({ schema: payment }) body: z.infer<typeof payment>,
-    @RequestSignal() signal: AbortSignal,
-  ): Promise<Charge> {
-    return this.payments.pay(body.amount, signal);
+  pay(@Body({ schema: payment }) body: z.infer<typeof payment>): Promise<Charge> {
+    return this.payments.pay(body.amount);
   }
 
   @Get('quotes/:symbol')
   @ApiGateErrors('MAJORITY_ERROR', 'TIMEOUT_ERROR')
-  async quote(
-    @Param('symbol') symbol: string,
-    @RequestSignal() signal: AbortSignal,
-  ): Promise<Quote[]> {
-    return Object.values(await this.quotes.quotes(symbol, signal));
+  async quote(@Param('symbol') symbol: string): Promise<Quote[]> {
+    return Object.values(await this.quotes.quotes(symbol));
   }
 
   @Post('orders')
   @ApiGateErrors(...Object.keys(errors), 'TIMEOUT_ERROR', { errors })
-  order(
-    @Body({ schema: order }) body: z.infer<typeof order>,
-    @RequestSignal() signal: AbortSignal,
-  ): Promise<Order> {
-    return this.orders.place(body.amount, body.sku, signal);
+  order(@Body({ schema: order }) body: z.infer<typeof order>): Promise<Order> {
+    return this.orders.place(body.amount, body.sku);
   }
 
   @Get('products/:sku')
-  product(@Param('sku') sku: string, @RequestSignal() signal: AbortSignal): Promise<Product> {
-    return this.products.find(sku, signal);
+  product(@Param('sku') sku: string): Promise<Product> {
+    return this.products.find(sku);
   }
 }

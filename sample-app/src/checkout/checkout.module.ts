@@ -2,16 +2,30 @@ import { Module } from '@nestjs/common';
 import { TerminusModule } from '@nestjs/terminus';
 import { SimulationModule } from '../simulation/simulation.module.js';
 import { CheckoutController } from './checkout.controller.js';
+import { CouponsService } from './coupons.service.js';
 import { HealthController } from './health.controller.js';
+import { OrdersRepository } from './orders.repository.js';
 import { OrdersService } from './orders.service.js';
 import { PaymentsService } from './payments.service.js';
 import { ProductsService } from './products.service.js';
 import { QuotesService } from './quotes.service.js';
+import { ShippingService } from './shipping.service.js';
+import { StockService } from './stock.service.js';
 import { UpstreamClient } from './upstream.client.js';
 
 @Module({
   imports: [SimulationModule, TerminusModule],
   controllers: [CheckoutController, HealthController],
-  providers: [UpstreamClient, PaymentsService, QuotesService, OrdersService, ProductsService],
+  providers: [
+    CouponsService,
+    OrdersRepository,
+    OrdersService,
+    PaymentsService,
+    ProductsService,
+    QuotesService,
+    ShippingService,
+    StockService,
+    UpstreamClient,
+  ],
 })
 export class CheckoutModule {}

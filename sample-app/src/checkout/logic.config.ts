@@ -5,4 +5,5 @@ export const errors = {
   STOCK_ERROR: 409,
   COUPON_ERROR: 422,
   LOGISTICS_ERROR: 503,
+  SAVE_ERROR: 503,
 };

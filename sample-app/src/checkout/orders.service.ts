@@ -1,51 +1,41 @@
 import { Injectable } from '@nestjs/common';
-import { PromiseLogicService } from 'nestjs-promise-logic';
+import { Atomic, MaxTimer, PromiseLogicService } from 'nestjs-promise-logic';
+import { CouponsService } from './coupons.service.js';
 import type { naming } from './logic.config.js';
-import { PaymentsService, type Charge } from './payments.service.js';
-import { UpstreamClient } from './upstream.client.js';
-
-export interface Order {
-  payment: Charge;
-  stock: { id: string; sku: string };
-  shipping: { provider: string; days: number };
-  coupon: { provider: string; percentOff: number };
-}
+import { OrdersRepository, type Order } from './orders.repository.js';
+import { PaymentsService } from './payments.service.js';
+import { ShippingService } from './shipping.service.js';
+import { StockService } from './stock.service.js';
 
 @Injectable()
 export class OrdersService {
   constructor(
     private readonly logic: PromiseLogicService<typeof naming>,
+    private readonly stock: StockService,
     private readonly payments: PaymentsService,
-    private readonly client: UpstreamClient,
+    private readonly shipping: ShippingService,
+    private readonly coupons: CouponsService,
+    private readonly orders: OrdersRepository,
   ) {}
 
-  /** If any part fails, the charge and the reservation are taken back. */
-  place(amount: number, sku: string, signal: AbortSignal): Promise<Order> {
-    const { need_all, need_any } = this.logic;
-    const stock = this.client.create<Order['stock']>('stock', { sku });
-    const carriers = {
-      'carrier-a': this.client.read<Order['shipping']>('carrier-a', '/rate'),
-      'carrier-b': this.client.read<Order['shipping']>('carrier-b', '/rate'),
-    };
-    const coupons = {
-      'coupon-a': this.client.read<Order['coupon']>('coupon-a', '/offer'),
-      'coupon-b': this.client.read<Order['coupon']>('coupon-b', '/offer'),
-    };
-    // The nested gates are returned by tasks, so that they are cancelled with the order.
-    return need_all(
+  /**
+   * If anything fails, the charge is refunded and then the stock is released. The reply waits a
+   * second at most for a charge that hangs, which is refunded whenever it lands.
+   */
+  @MaxTimer(2000)
+  @Atomic({ undoTimeout: 1000 })
+  async place(amount: number, sku: string): Promise<Order> {
+    const stock = await this.stock.reserve(sku);
+    const { payment, shipping, coupon } = await this.logic.need_all(
       {
-        payment: () =>
-          need_any(this.payments.charges(amount), {
-            name: 'payment',
-            errorType: 'PAYMENT_ERROR',
-            concurrency: 1,
-          }),
-        stock: () => need_any({ stock }, { name: 'stock', errorType: 'STOCK_ERROR' }),
-        shipping: () =>
-          need_any(carriers, { name: 'shipping', errorType: 'LOGISTICS_ERROR', hedge: 150 }),
-        coupon: () => need_any(coupons, { name: 'coupon', errorType: 'COUPON_ERROR' }),
+        payment: this.payments.charge(amount),
+        shipping: this.shipping.rate(),
+        coupon: this.coupons.offer(),
       },
-      { name: 'order', errorType: 'ORDER_ERROR', timeout: 2000, signal },
+      { name: 'order', errorType: 'ORDER_ERROR' },
     );
+    const order = { payment, stock, shipping, coupon };
+    await this.orders.save(order);
+    return order;
   }
 }

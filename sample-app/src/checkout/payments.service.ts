@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { inputs, MaxTimer, Xor, type Undoable } from 'nestjs-promise-logic';
+import { inputs, MaxTimer, Or, Xor, type Undoable } from 'nestjs-promise-logic';
 import { UpstreamClient } from './upstream.client.js';
 
 export interface Charge {
@@ -15,11 +15,17 @@ export class PaymentsService {
   /** Exactly one provider may take the money. If both do, both charges are refunded. */
   @MaxTimer(2000, 'The payment providers are too slow')
   @Xor()
-  pay(amount: number, signal: AbortSignal): Promise<Charge> {
-    return inputs(this.charges(amount), { signal });
+  pay(amount: number): Promise<Charge> {
+    return inputs(this.charges(amount));
   }
 
-  charges(amount: number): Record<'card' | 'wallet', Undoable<Charge>> {
+  /** Tries the card, and the wallet only if that fails. */
+  @Or({ name: 'payment', errorType: 'PAYMENT_ERROR', concurrency: 1 })
+  charge(amount: number): Promise<Charge> {
+    return inputs(this.charges(amount));
+  }
+
+  private charges(amount: number): Record<'card' | 'wallet', Undoable<Charge>> {
     return {
       card: this.client.create('card', { amount }),
       wallet: this.client.create('wallet', { amount }),

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { pipeFor, PipelineError } from 'nestjs-promise-logic';
+import { pipeFor, PipelineError, step } from 'nestjs-promise-logic';
 import { UpstreamClient } from './upstream.client.js';
 
 export interface Product {
@@ -11,11 +11,13 @@ export interface Product {
 export class ProductsService {
   constructor(private readonly client: UpstreamClient) {}
 
-  async find(sku: string, gone: AbortSignal): Promise<Product> {
+  async find(sku: string): Promise<Product> {
     const url = this.client.url('catalog', `/product?${new URLSearchParams({ sku }).toString()}`);
-    const signal = AbortSignal.any([gone, AbortSignal.timeout(2000)]);
     const [product, error] = await pipeFor(
-      () => fetch(url, { signal }),
+      () =>
+        step(({ signal }) =>
+          fetch(url, { signal: AbortSignal.any([signal, AbortSignal.timeout(2000)]) }),
+        ),
       'Could not look up the product',
     )
       .transform((response) => response.json() as Promise<{ cents: number }>)

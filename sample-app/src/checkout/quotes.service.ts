@@ -17,8 +17,8 @@ export class QuotesService {
   /** Answers as soon as two of the three feeds have, and hangs up on the third. */
   @MaxTimer(2000, 'Price feeds are too slow')
   @Majority({ early: true })
-  quotes(symbol: string, signal: AbortSignal): Promise<Partial<Record<Feed, Quote>>> {
-    return inputs(this.feeds(symbol), { signal });
+  quotes(symbol: string): Promise<Partial<Record<Feed, Quote>>> {
+    return inputs(this.feeds(symbol));
   }
 
   feeds(symbol: string): Record<Feed, Task<Quote>> {

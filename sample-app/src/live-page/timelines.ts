@@ -22,6 +22,8 @@ interface Row {
   start: number;
   end: number;
   hedged: boolean;
+  /** When its value was taken back. */
+  undo?: { start: number; end: number };
 }
 
 export interface GateTimeline {
@@ -38,6 +40,10 @@ const FATES = {
   skipped: 'skipped',
 };
 const KEPT = 50;
+
+/** A step's one input has no name of its own. */
+const keyOf = ({ gate, name }: GateCall, key: InputKey): InputKey =>
+  gate === 'step' ? (name ?? key) : key;
 
 /** Records what the gates did for each request that has an `x-timeline` header. */
 @Injectable()
@@ -68,7 +74,13 @@ export class Timelines implements NestInterceptor, GateObserver {
     const traced = this.calls.get(call);
     if (!traced) return;
     const end = performance.now() - traced.origin;
-    traced.gate.rows.push({ key, fate: FATES[status], start: end - duration, end, hedged });
+    traced.gate.rows.push({
+      key: keyOf(call, key),
+      fate: FATES[status],
+      start: end - duration,
+      end,
+      hedged,
+    });
   }
 
   onVerdict(call: GateCall, { outcome }: VerdictEvent): void {
@@ -76,8 +88,13 @@ export class Timelines implements NestInterceptor, GateObserver {
     if (traced) traced.gate.outcome = outcome;
   }
 
-  onUndo(call: GateCall, { key, status }: UndoEvent): void {
-    const row = this.calls.get(call)?.gate.rows.find((candidate) => candidate.key === key);
-    if (row) row.fate = status === 'fulfilled' ? 'undone' : 'undo failed';
+  onUndo(call: GateCall, { key, status, duration }: UndoEvent): void {
+    const traced = this.calls.get(call);
+    const row = traced?.gate.rows.find((candidate) => candidate.key === keyOf(call, key));
+    // A write that failed may be undone too, in case it landed. Its failure is the news.
+    if (!traced || !row || row.fate === 'failed') return;
+    const end = performance.now() - traced.origin;
+    row.fate = status === 'fulfilled' ? 'undone' : 'undo failed';
+    row.undo = { start: end - duration, end };
   }
 }

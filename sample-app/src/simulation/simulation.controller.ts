@@ -1,9 +1,11 @@
 import { Body, Controller, Get, NotFoundException, Param, Put } from '@nestjs/common';
 import { z } from 'zod';
+import { Faults } from './faults.js';
 import { MODES, type Mode, type Upstream } from './upstream.js';
 import { Upstreams } from './upstreams.js';
 
 const change = z.object({ mode: z.enum(MODES) }, 'Send a JSON object with "mode"');
+const toggle = z.object({ on: z.boolean() }, 'Send a JSON object with "on"');
 
 interface UpstreamState {
   name: string;
@@ -15,7 +17,10 @@ const stateOf = ({ name, mode, inFlight }: Upstream): UpstreamState => ({ name, 
 
 @Controller()
 export class SimulationController {
-  constructor(private readonly upstreams: Upstreams) {}
+  constructor(
+    private readonly upstreams: Upstreams,
+    private readonly faults: Faults,
+  ) {}
 
   @Get('upstreams')
   list(): UpstreamState[] {
@@ -35,6 +40,17 @@ export class SimulationController {
     }
     upstream.setMode(body.mode);
     return stateOf(upstream);
+  }
+
+  @Get('faults')
+  listFaults(): Faults {
+    return this.faults;
+  }
+
+  @Put('faults/save')
+  setFault(@Body({ schema: toggle }) body: z.infer<typeof toggle>): Faults {
+    this.faults.save = body.on;
+    return this.faults;
   }
 
   /** The charges and reservations that stand. */

@@ -55,8 +55,7 @@ export class Upstream {
     this.inFlight++;
     try {
       const body = request.method === 'POST' ? ((await json(request)) as object) : {};
-      const latency = request.method === 'DELETE' ? 0 : this.latency;
-      await sleep(this.mode === 'slow' ? SLOW_MS : latency, undefined, gone);
+      await sleep(this.mode === 'slow' ? SLOW_MS : this.latency, undefined, gone);
       while (this.mode === 'hang') await once(this.events, 'mode', gone);
       const [status, reply] = this.answer(request, body);
       response.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify(reply));
