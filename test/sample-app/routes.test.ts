@@ -133,6 +133,18 @@ describe.each(ADAPTERS)('on %s', (_, adapter) => {
     await eventually(ledger, EMPTY);
   });
 
+  test('a carrier that hangs is no longer the first to be asked', async () => {
+    const { request, post } = await start({ 'carrier-a': 'hang' });
+    for (let order = 0; order < 3; order++) await post('/orders');
+    const order = { method: 'POST', json: { amount: 25 }, headers: { 'x-timeline': 'ranked' } };
+    await request('/orders', order);
+    const rows = (await request('/timelines/ranked')).body.flatMap(({ rows }) => rows);
+    expect(rows.find(({ key }) => key === 'carrier-b')).toMatchObject({
+      fate: 'won',
+      hedged: false,
+    });
+  });
+
   test('a product comes through a pipeline', async () => {
     const { request } = await start();
     expect((await request('/products/book')).body).toEqual({ sku: 'book', price: '25.00' });

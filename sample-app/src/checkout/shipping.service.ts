@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { inputs, Or } from 'nestjs-promise-logic';
+import { adaptiveHedge, inputs, Or } from 'nestjs-promise-logic';
 import { UpstreamClient } from './upstream.client.js';
 
 export interface Rate {
@@ -9,14 +9,19 @@ export interface Rate {
 
 @Injectable()
 export class ShippingService {
+  private readonly hedge = adaptiveHedge();
+
   constructor(private readonly client: UpstreamClient) {}
 
-  /** Asks one carrier, and the other too if that one fails or takes too long. */
-  @Or({ name: 'shipping', errorType: 'LOGISTICS_ERROR', hedge: 150 })
+  /** Asks the carrier that has lately been best, and the other if it fails or is unusually slow. */
+  @Or({ name: 'shipping', errorType: 'LOGISTICS_ERROR' })
   rate(): Promise<Rate> {
-    return inputs({
-      'carrier-a': this.client.read<Rate>('carrier-a', '/rate'),
-      'carrier-b': this.client.read<Rate>('carrier-b', '/rate'),
-    });
+    return inputs(
+      {
+        'carrier-a': this.client.read<Rate>('carrier-a', '/rate'),
+        'carrier-b': this.client.read<Rate>('carrier-b', '/rate'),
+      },
+      { hedge: this.hedge },
+    );
   }
 }
