@@ -66,11 +66,15 @@ for (const example of examples) {
   }
 }
 
-test('the only other code is the two commands, and CI runs the one for tests', () => {
+test('the only other code is the three commands, and CI runs the one for tests', () => {
   const commands = blocks
     .filter(({ language }) => language !== 'ts')
     .map(({ code }) => code.trim());
-  expect(commands).toEqual(['npm ci && npm start', 'npm ci && npm test']);
+  expect(commands).toEqual([
+    'npm ci && npm start',
+    'npm ci && npm test',
+    expect.stringMatching(/^npm install "git\+file:/),
+  ]);
   expect(readFileSync('.ci/run', 'utf8')).toContain(commands[1]);
 });
 

@@ -1,15 +1,18 @@
 import { expect } from '@jest/globals';
-import { serve } from '../../support/servers.js';
+import { toHttpException } from 'nestjs-promise-logic';
+import { eventually, fail, probe, reasonOf } from '../../support/async.js';
 
-export async function PricingService({ PricingService }) {
-  const up = await serve((request, response) => response.end(JSON.stringify(request.url)));
-  const down = await serve((_, response) => response.writeHead(503).end());
-  const feed = (url) => ({
-    async quote(symbol) {
-      return (await fetch(`${url}/${symbol}`)).json();
-    },
-  });
-  const quotes = (...urls) => new PricingService(urls.map(feed)).quotes('ACME');
-  expect(await quotes(up, down)).toEqual(['/ACME']);
-  await expect(quotes(up, down, down)).rejects.toHaveProperty('type', 'MAJORITY_ERROR');
+export async function Shop({ Shop }) {
+  const shop = new Shop();
+  const statusOf = async (call) => toHttpException(await reasonOf(call)).getStatus();
+  const hung = probe();
+  expect(await shop.quotes([async () => 1, hung, async () => 2])).toEqual([1, 2]);
+  expect(hung.signal.aborted).toBe(true);
+  expect(await statusOf(shop.quotes([async () => 1, () => fail(), () => fail()]))).toBe(502);
+
+  const refunds = [];
+  const provider = (id) => ({ charge: async () => id, refund: (given) => refunds.push(given) });
+  expect(await shop.pay([provider('a'), { charge: fail }])).toBe('a');
+  expect(await statusOf(shop.pay([provider('b'), provider('c')]))).toBe(409);
+  await eventually(() => refunds, ['b', 'c']);
 }
