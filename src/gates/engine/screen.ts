@@ -1,7 +1,8 @@
+import { showKey } from '../errors/explain.js';
 import { abandon } from '../inputs/abandon.js';
 import type { Settings } from '../rules/options.js';
 import { refuse } from '../support/arguments.js';
-import { isThenable, show } from '../support/values.js';
+import { isThenable } from '../support/values.js';
 import type { InputKey } from '../types/input-types.js';
 
 /** An outcome as the gate counts it. */
@@ -26,7 +27,7 @@ export function compare({ by, tolerance }: Settings, value: unknown, key: InputK
     if (tolerance === undefined || Number.isFinite(compared))
       return { fulfilled: true, value, compared };
     const kind = typeof compared === 'number' ? compared : `a value of type ${typeof compared}`;
-    throw TypeError(`Input ${show(key)} gave ${kind}, where tolerance needs a finite number`, {
+    throw TypeError(`Input ${showKey(key)} gave ${kind}, where tolerance needs a finite number`, {
       cause: value,
     });
   } catch (reason) {
@@ -39,7 +40,7 @@ export function screen(settings: Settings, value: unknown, key: InputKey): Scree
   let accepted: unknown;
   try {
     accepted = !settings.accept || settings.accept(value, key);
-    if (!accepted) throw Error(`Input ${show(key)} was not accepted`, { cause: value });
+    if (!accepted) throw Error(`Input ${showKey(key)} was not accepted`, { cause: value });
   } catch (reason) {
     return { fulfilled: false, reason };
   }

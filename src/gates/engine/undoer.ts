@@ -1,3 +1,4 @@
+import { showKey } from '../errors/explain.js';
 import { timeoutError } from '../errors/failure.js';
 import { CallerContext } from '../support/caller-context.js';
 import { completion } from '../support/observable.js';
@@ -84,7 +85,7 @@ export class Undoer implements UndoRunner {
     ...[reason, key, value]: Parameters<UndoErrorHandler>
   ): Promise<void> {
     const { host, gate, name } = this.#options;
-    const what = `The undo of ${show(key)} in ${show(name ?? gate)}`;
+    const what = `The undo of ${showKey(key)} in ${show(name ?? gate)}`;
     return reportUndoError(host, what, handler, reason, key, value);
   }
 }

@@ -31,6 +31,14 @@ export function describeReason(reason: unknown): string {
   }
 }
 
+/** A `Map`'s key can be anything, such as a URL with a password in it, or a whole client. */
+function safeKey(key: unknown): InputKey {
+  if (typeof key === 'number') return key;
+  return typeof key === 'string' ? redact(key) : show(key);
+}
+
+export const showKey = (key: unknown): string => show(typeof key === 'string' ? redact(key) : key);
+
 /** "fetch failed" says nothing without its last cause. */
 function describeWithCause(reason: unknown): string {
   const line = describeReason(reason);
@@ -62,7 +70,7 @@ export function summarize(
     path: path.slice(-MAX_ENTRIES),
     results: shown.map((index) => {
       const result = results[index];
-      const entry = { key: result.key ?? index, status: result.status };
+      const entry = { key: safeKey(result.key ?? index), status: result.status };
       if (!('reason' in result)) return entry;
       const { reason } = result;
       return {

@@ -1,5 +1,6 @@
 // Work inside a list or an object is not an input. No gate would run it, or count it.
-import { isMap, isObject, isPlainObject, ownTag, show } from '../support/values.js';
+import { showKey } from '../errors/explain.js';
+import { isMap, isObject, isPlainObject, ownTag } from '../support/values.js';
 import type { InputKey } from '../types/input-types.js';
 import { isNeverValue, isWork } from './kinds.js';
 
@@ -46,13 +47,13 @@ export function strayError(
   if (!isObject(value)) return undefined;
   if (valuesIn(value, most).some(isNeverValue)) {
     return TypeError(
-      `${gate}: input ${show(key)} holds undoables or optional inputs, which would never run: ${remedy}`,
+      `${gate}: input ${showKey(key)} holds undoables or optional inputs, which would never run: ${remedy}`,
     );
   }
   const isEntry = Array.isArray(value) && value.length === 2 && typeof value[0] === 'string';
   if (most !== THOROUGH || !isEntry || !isWork(value[1])) return undefined;
   return TypeError(
-    `${gate}: input ${show(key)} is a [name, input] pair, which would pass as a value: give the gate the Map or the object itself, or ${remedy}`,
+    `${gate}: input ${showKey(key)} is a [name, input] pair, which would pass as a value: give the gate the Map or the object itself, or ${remedy}`,
   );
 }
 
@@ -68,5 +69,5 @@ export function mayBringWork(value: unknown): boolean {
 /** The warning for a list of promises or tasks, which a caller may have meant as a value. */
 export function strayWarning(gate: string, key: InputKey, value: unknown): string | undefined {
   if (!Array.isArray(value) || !isWork(value[0])) return undefined;
-  return `${gate}: input ${show(key)} is a list of promises or tasks, which the gate passes on without waiting for them: ${remedy}`;
+  return `${gate}: input ${showKey(key)} is a list of promises or tasks, which the gate passes on without waiting for them: ${remedy}`;
 }

@@ -5,8 +5,8 @@ import {
   type InputResult,
   type PromiseLogicErrorDetails,
 } from '../errors/error.js';
+import { showKey } from '../errors/explain.js';
 import { builtInType } from '../errors/failure.js';
-import { show } from '../support/values.js';
 import type { Settings } from './options.js';
 import type { Rule } from './table.js';
 import type { Tally } from './tally.js';
@@ -22,10 +22,11 @@ function fateOf(result: InputResult): string | undefined {
 
 /** Such as `"card" and "wallet"`, or `inputs 0, 1, 2 and 7 more`. */
 function inputsThat(fate: string, tally: Tally, fates: (string | undefined)[]): string {
+  if (tally.total === 1 && !tally.names) return fates[0] === fate ? 'it' : '';
   const shown: string[] = [];
   let count = 0;
   for (let index = 0; index < fates.length; index++)
-    if (fates[index] === fate && count++ < MAX_NAMED) shown.push(show(tally.key(index)));
+    if (fates[index] === fate && count++ < MAX_NAMED) shown.push(showKey(tally.key(index)));
   if (count > MAX_NAMED) shown.push(`${count - MAX_NAMED} more`);
   const last = shown.pop();
   if (!last) return '';
