@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { expect, test } from '@jest/globals';
-import { and, maxTimer, or, race, undoable } from 'nestjs-promise-logic/gates';
+import { and, maxTimer, or, race, stream, undoable } from 'nestjs-promise-logic/gates';
 import { fail, flush, never } from '../support/async.js';
 
 setFlagsFromString('--expose-gc');
@@ -32,6 +32,30 @@ test.each([
   await flush();
   gc();
   expect(reference.deref()).toBeUndefined();
+});
+
+test.each([
+  ['tasks', (make) => [make, make, task]],
+  ['undoables', (make) => [undoable(make, ignore), undoable(make, ignore), task]],
+  ['promises', (make) => [make(), make(), endless]],
+  [
+    'a generator',
+    function* (make) {
+      yield* [make, make, task];
+    },
+  ],
+])('a stream of %s keeps no value that the loop has read', async (kind, inputsOf) => {
+  const entries = stream(
+    inputsOf(async () => ({})),
+    kind === 'promises' ? {} : { concurrency: 3 },
+  );
+  const read = async () => new WeakRef((await entries.next()).value.value);
+  const first = await read();
+  await read();
+  await flush();
+  gc();
+  expect(first.deref()).toBeUndefined();
+  await entries.return();
 });
 
 // V8 gives up its fast paths for every promise in the process once `Promise` has been tampered with.
