@@ -3,6 +3,7 @@ import { Background } from './background.js';
 import { Database } from './journal/database.js';
 import { Leases } from './journal/leases.js';
 import { Outbox } from './journal/outbox.js';
+import { Writer } from './journal/writer.js';
 import type { Settings } from './options.js';
 import { Undoer } from './undo/undoer.js';
 
@@ -10,6 +11,7 @@ import { Undoer } from './undo/undoer.js';
 export interface Parts {
   readonly settings: Settings;
   readonly database: Database;
+  readonly writer: Writer;
   readonly background: Background;
   readonly leases: Leases;
   readonly outbox: Outbox;
@@ -22,6 +24,7 @@ export function assemble(settings: Settings, host: Host): Parts {
   return {
     settings,
     database,
+    writer: new Writer(database, settings.lease),
     background,
     leases: new Leases(database, settings.lease),
     outbox: new Outbox(database, background),

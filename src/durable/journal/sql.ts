@@ -61,10 +61,13 @@ const statements = (t: string) =>
     // The live process.
 
     store: `
-      INSERT INTO ${t} (unit, owner, batch, state, due_at, id, name, input)
-      VALUES ($1::uuid, $1::uuid, $2::int, 'open', ${after('$3')},
-        unnest($4::uuid[]), unnest($5::text[]), unnest($6::text[]))
-      RETURNING ${inMs('due_at')} AS due`,
+      WITH stored AS (
+        INSERT INTO ${t} (unit, owner, id, batch, name, input, state, due_at)
+        SELECT unit, unit, id, batch, name, input, 'open', ${after('$6')}
+        FROM unnest($1::uuid[], $2::uuid[], $3::int[], $4::text[], $5::text[])
+          AS given (unit, id, batch, name, input)
+      )
+      SELECT ${inMs(after('$6'))} AS due`,
 
     // Gives the rows that are still their owner's. One that is locked keeps the lease that it has.
     renew: `
@@ -84,18 +87,22 @@ const statements = (t: string) =>
       )
       SELECT unit, id, ${inMs('due_at')} AS due FROM mine LEFT JOIN renewed USING (unit, id)`,
 
+    // Each atomic loses all of its rows or none. One that has no row left gets no verdict.
     commit: `
       WITH found AS (
-        SELECT state FROM ${t} WHERE unit = $1::uuid AND id = ANY ($2::uuid[]) FOR UPDATE
-      ), verdict AS (
-        SELECT count(*)::int AS found,
-          count(*) FILTER (WHERE state = 'open') = cardinality($2::uuid[]) AS committed
+        SELECT unit, id, state, size FROM ${t} AS step
+        JOIN unnest($1::uuid[], $2::uuid[], $3::int[]) AS given (unit, id, size) USING (unit, id)
+        FOR UPDATE OF step
+      ), verdicts AS (
+        SELECT unit, id,
+          count(*) FILTER (WHERE state = 'open') OVER (PARTITION BY unit) = size AS committed
         FROM found
       ), gone AS (
-        DELETE FROM ${t}
-        WHERE unit = $1::uuid AND id = ANY ($2::uuid[]) AND (SELECT committed FROM verdict)
+        DELETE FROM ${t} AS step USING verdicts
+        WHERE committed AND (step.unit, step.id) = (verdicts.unit, verdicts.id)
       )
-      SELECT found, committed, ${inMs('clock_timestamp()')} AS now FROM verdict`,
+      SELECT DISTINCT unit, committed, now
+      FROM verdicts RIGHT JOIN (SELECT ${inMs('clock_timestamp()')} AS now) AS clock ON true`,
 
     // Defeats a commit that may still be on its way, and gives the rows that it did not take.
     withdraw: `

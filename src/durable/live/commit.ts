@@ -1,3 +1,4 @@
+import type { Lease } from '../journal/leases.js';
 import type { Parts } from '../parts.js';
 import type { LiveStep } from './live-step.js';
 
@@ -9,27 +10,22 @@ export type Decision = { is: 'committed' | 'lost' } | { is: 'unknown'; cause: un
 export const idsOf = (steps: LiveStep[]): string[] => steps.map(({ id }) => id);
 
 /** No replica can have claimed any of the steps before this time of the database's. */
-export const deadlineOf = (steps: LiveStep[]): number =>
-  steps.reduce((earliest, { lease }) => Math.min(earliest, lease.until), Infinity);
+export const deadlineOf = (leases: Lease[]): number =>
+  leases.reduce((earliest, { until }) => Math.min(earliest, until), Infinity);
 
 /** Commits all of the steps, or none. */
-export async function commit(
-  { database }: Parts,
-  unit: string,
-  steps: LiveStep[],
-): Promise<Decision> {
+export async function commit({ database, writer }: Parts, steps: LiveStep[]): Promise<Decision> {
+  // Read now: a step that is put back meanwhile gets another row.
+  const leases = steps.map(({ lease }) => lease);
+  const rows = leases.map(({ row }) => row);
   const giveUpAt = performance.now() + database.patience;
   let cause: unknown;
   for (let retry = 0; ; retry++) {
     try {
-      const [{ found, committed, now }] = await database.run<{
-        found: number;
-        committed: boolean;
-        now: number;
-      }>('commit', [unit, idsOf(steps)]);
-      if (committed) return { is: 'committed' };
-      if (+found || !retry) return { is: 'lost' };
-      return +now < deadlineOf(steps) ? { is: 'committed' } : { is: 'unknown', cause };
+      const { status, now } = await writer.commit(rows);
+      if (status !== 'absent') return { is: status };
+      if (!retry) return { is: 'lost' };
+      return now < deadlineOf(leases) ? { is: 'committed' } : { is: 'unknown', cause };
     } catch (error) {
       cause = error;
     }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { noop, show } from '../../gates/support/values.js';
-import { outsideScopes, type Arbiter, type Unit, type Work } from '../../gates/undo/scope.js';
+import type { Arbiter, Unit, Work } from '../../gates/undo/scope.js';
 import { logFailure } from '../../logging/logger.js';
 import { journalError } from '../errors.js';
 import type { Queryable } from '../journal/database.js';
@@ -112,7 +112,7 @@ export class DurableUnit implements Arbiter, Home {
     }
     if (this.#isLost) return this.#takeBack(outcome, work);
     for (const step of steps) step.seal(false);
-    const decision = steps.length ? await commit(this.parts, this.#id, steps) : undefined;
+    const decision = steps.length ? await commit(this.parts, steps) : undefined;
     if (decision?.is === 'lost') {
       this.#isLost = true;
       return this.#takeBack(outcome, work);
@@ -191,7 +191,7 @@ export class DurableUnit implements Arbiter, Home {
   /** After it, `#isLost` is up to date. */
   async #confirm(steps: LiveStep[]): Promise<void> {
     try {
-      await outsideScopes(() => this.parts.leases.renew(steps.map(({ lease }) => lease)));
+      await this.parts.leases.renew(steps.map(({ lease }) => lease));
     } catch (cause) {
       throw journalError('leaseLost', cause);
     }

@@ -87,7 +87,8 @@ export class Transactions {
     ]).catch((error: unknown) => Promise.reject(forCaller(error)));
     const chosen = choose();
     const steps = chosen ?? [];
-    const deadline = chosen ? Math.min(deadlineOf(steps), +now + settings.lease) : 0;
+    const leases = steps.map(({ lease }) => lease);
+    const deadline = chosen ? Math.min(deadlineOf(leases), +now + settings.lease) : 0;
     const pledge: Pledge = { id: randomUUID(), xid, steps, deadline, verdict: 'open' };
     this.#pledges.push(pledge);
     const marks = await database

@@ -1,11 +1,11 @@
 import { journalError } from '../errors.js';
-import { columns, type Row } from '../journal/row.js';
+import type { Row } from '../journal/row.js';
 import type { Parts } from '../parts.js';
 import type { LiveStep } from './live-step.js';
 
 /** Stores steps that start together, in one statement. */
 export async function store(
-  { database, settings }: Parts,
+  { writer }: Parts,
   unit: string,
   batch: number,
   steps: LiveStep[],
@@ -15,13 +15,8 @@ export async function store(
   });
   const sentAt = performance.now();
   try {
-    const [{ due }] = await database.run<{ due: number }>('store', [
-      unit,
-      batch,
-      settings.lease,
-      ...columns(rows, 'id', 'name', 'input'),
-    ]);
-    steps.forEach((step, index) => step.onStored(rows[index], +due, sentAt));
+    const until = await writer.store(rows);
+    steps.forEach((step, index) => step.onStored(rows[index], until, sentAt));
   } catch (cause) {
     // If only the reply was lost, the rows fall due and are undone, as after a crash.
     throw journalError('notStored', cause);
