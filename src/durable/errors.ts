@@ -9,7 +9,6 @@ const MESSAGES = {
   unknown:
     'It is unknown whether the work was committed; the undo journal will keep or undo all of it',
   rolledBack: 'The transaction did not commit, so the work is being undone',
-  ended: 'The transaction came too late to commit the work',
 };
 
 export const journalError = (what: keyof typeof MESSAGES, cause?: unknown): PromiseLogicError =>

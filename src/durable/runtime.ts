@@ -19,6 +19,7 @@ import { readSettings } from './options.js';
 import { assemble, type Parts } from './parts.js';
 import { ENLISTER, type AnyStep, type Enlister } from './steps/durable-step.js';
 import { Registry } from './steps/registry.js';
+import { COURTESY, within } from './time.js';
 import { Recovery } from './undo/recovery.js';
 
 export const OPTIONS = Symbol('DurableUndoOptions');
@@ -47,9 +48,9 @@ export class Runtime implements Enlister, OnModuleInit, OnApplicationBootstrap {
     drain.include(background.outstanding, host?.options.shutdownTimeout);
     stages.on('closing', async () => {
       this.#recovery.finish();
-      void outbox.flush();
       await drain.wait();
       this.#recovery.stop();
+      await within(COURTESY, outbox.flush());
     });
     // Requests and jobs may run steps until the very end.
     stages.on('closed', async () => {
@@ -57,6 +58,7 @@ export class Runtime implements Enlister, OnModuleInit, OnApplicationBootstrap {
       background.close();
       leases.stop();
       undoer.abortAll();
+      outbox.reportUnsent();
     });
   }
 

@@ -232,6 +232,16 @@ describe('a step that still runs at the commit', () => {
     expect(standing()).toEqual(['a']);
   });
 
+  test('is logged by its id if the app closes before it can go back', async () => {
+    const live = await straggle(fail);
+    live.onUndo.b = () => fail();
+    live.offline = true;
+    await advance(1100);
+    await live.close();
+    const [, id] = world.standing.keys();
+    expect(live.errors.at(-1)).toContain(`recorded "write" (id ${id})`);
+  });
+
   test('is undone if a gate that nobody awaited fails later', async () => {
     const [live] = [await startReplica(), await startReplica()];
     live.onUndo.a = never;
@@ -342,6 +352,37 @@ describe('leases', () => {
       }),
     );
     expect([status, standing(), await rows()]).toEqual(['fulfilled', ['a'], []]);
+  });
+});
+
+describe('atomics at the same time', () => {
+  test('share their statements, and each gets its own verdict', async () => {
+    const live = await startReplica();
+    const claim = (label) =>
+      world.db.query("UPDATE promise_logic_undo SET state = 'undoing' WHERE input = $1", [
+        `"${label}"`,
+      ]);
+    const claimed = deferred();
+    const place = (order) =>
+      atomic(() => and([1, 2].map((part) => live.write(order + part))).then(() => claimed.promise));
+    const outcomes = Promise.allSettled(['a', 'b', 'c'].map(place));
+    await advance(0);
+    claimed.resolve(await claim('b2'));
+    const { value } = await finish(outcomes);
+    expect(value.map(({ status }) => status)).toEqual(['fulfilled', 'rejected', 'fulfilled']);
+    expect([standing(), await rows()]).toEqual([['a1', 'a2', 'c1', 'c2'], []]);
+    expect([isStore, isCommit].map((is) => live.statements.filter(is).length)).toEqual([1, 1]);
+  });
+
+  test('do not wait for a statement that hangs', async () => {
+    const live = await startReplica();
+    let stores = 0;
+    live.intercept = (text, send) => (isStore(text) && !stores++ ? never() : send());
+    const stuck = watch(atomic(() => step(live.write('a'))));
+    await advance(1);
+    const other = watch(atomic(() => step(live.write('b'))));
+    await advance(5);
+    expect([stuck.status, other.status]).toEqual(['pending', 'fulfilled']);
   });
 });
 

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from '@jest/globals';
 import { PGlite } from '@electric-sql/pglite';
 import { Controller, Get, Inject, Injectable, Module, Scope } from '@nestjs/common';
@@ -129,6 +130,7 @@ describe('providers', () => {
     const app = await start({}, [
       Echo,
       { provide: 'alias', useExisting: Echo },
+      { provide: 'bare', useValue: Object.create(null) },
       { provide: 'made', useFactory: () => new Made() },
     ]);
     const lazy = (await app.get(LazyModuleLoader).load(() => LazyModule)).get(Lazy);
@@ -170,6 +172,15 @@ describe('providers', () => {
     await expect(atomic(() => and(steps.map((one) => one.with(1))))).rejects.toThrow(
       /already uses another undo journal/,
     );
+  });
+
+  test('statements do not run in the async context of the caller, and so of its transaction', async () => {
+    const storage = new AsyncLocalStorage();
+    const seen = new Set();
+    const query = (...args) => (seen.add(storage.getStore()), db.query(...args));
+    const echo = (await start({ db: { query } })).get(Echo);
+    const run = () => atomic(() => step(echo.with(1)).then(() => storage.getStore()));
+    expect([await storage.run('tx', run), ...seen]).toEqual(['tx', undefined]);
   });
 
   test('a testing module works with no init', async () => {

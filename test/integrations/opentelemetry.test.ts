@@ -1,4 +1,5 @@
 import { expect, test } from '@jest/globals';
+import { PGlite } from '@electric-sql/pglite';
 import { context, metrics, SpanStatusCode, trace } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
@@ -7,9 +8,17 @@ import {
   InMemorySpanExporter,
   SimpleSpanProcessor,
 } from '@opentelemetry/sdk-trace-base';
-import { createPromiseLogic, undoable } from 'nestjs-promise-logic';
+import {
+  atomic,
+  createPromiseLogic,
+  PromiseLogicModule,
+  step,
+  undoable,
+} from 'nestjs-promise-logic';
+import { Durable, DurableStep, DurableUndoModule } from 'nestjs-promise-logic/durable';
 import { createOpenTelemetryObserver } from 'nestjs-promise-logic/opentelemetry';
-import { fail, flush, never, reasonOf } from '../support/async.js';
+import { eventually, fail, flush, never, reasonOf } from '../support/async.js';
+import { bootContext, closeLater } from '../support/servers.js';
 
 context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
 
@@ -184,3 +193,35 @@ test('every instrument has a unit', async () => {
     'promise_logic.undos': '{undo}',
   });
 });
+
+test('durable undos are counted as retried, recovered or failed', async () => {
+  @Durable('payments.charge')
+  class Charge extends DurableStep {
+    run() {}
+    undo = (failures, { attempt }) => attempt > failures || fail();
+  }
+  const { providers, points } = sdk();
+  const db = await PGlite.create();
+  closeLater(() => db.close());
+  const { app } = await bootContext({
+    imports: [
+      PromiseLogicModule.forRoot({ observers: [createOpenTelemetryObserver(providers)] }),
+      DurableUndoModule.forRoot({ db, pollInterval: 10, attempts: 2, backoff: () => 0 }),
+    ],
+    providers: [Charge],
+  });
+  closeLater(() => app.close());
+  for (const failures of [1, 2])
+    await reasonOf(
+      atomic(() => step(app.get(Charge).with(failures)).then(fail), { onUndoError() {} }),
+    );
+  const counted = async () =>
+    (await points())['promise_logic.recoveries']
+      .map(({ attributes, value }) => [...Object.values(attributes), value].join(' '))
+      .sort();
+  await eventually(counted, [
+    'step payments.charge failed 1',
+    'step payments.charge recovered 1',
+    'step payments.charge retried 2',
+  ]);
+}, 60_000);

@@ -1,3 +1,5 @@
+import { show } from '../../gates/support/values.js';
+import { logger } from '../../logging/logger.js';
 import type { Background } from '../background.js';
 import type { Database } from './database.js';
 import { columns, isClaimed, type Change, type Row } from './row.js';
@@ -30,6 +32,17 @@ export class Outbox {
 
   flush(): Promise<void> {
     return (this.#next ??= this.#last = this.background.track(this.#last.then(() => this.#send())));
+  }
+
+  /** For a shutdown, after which the log may be all that knows of a step that was put back. */
+  reportUnsent(): void {
+    for (const [row, change] of this.#pending) {
+      if (change === 'remove' || isClaimed(row)) continue;
+      logger.error(
+        `The app closed before the undo journal had recorded ${show(row.name)} (id ${row.id}): ` +
+          'check that it is undone',
+      );
+    }
   }
 
   async #send(): Promise<void> {

@@ -158,6 +158,7 @@ export class LiveStep implements Enlisted {
   }
 
   #finish(change: Change): Promise<void> {
+    clearTimeout(this.#handOver);
     this.#state = 'over';
     this.#release();
     this.home.forget(this);

@@ -30,8 +30,14 @@ export interface Enlister {
   enlist(step: AnyStep, input: string, unit: Unit | undefined): Enlisted;
 }
 
-export const isStep = (value: unknown): value is AnyStep =>
-  typeof value === 'object' && value !== null && IS_STEP in Object(Object.getPrototypeOf(value));
+export function isStep(value: unknown): value is AnyStep {
+  try {
+    return typeof value === 'object' && value !== null && IS_STEP in Object.getPrototypeOf(value);
+  } catch {
+    // A provider can be a proxy that throws outside a request, or have no prototype.
+    return false;
+  }
+}
 
 export const nameOf = (step: object): string | undefined =>
   Reflect.getMetadata(NAME, step.constructor) as string | undefined;

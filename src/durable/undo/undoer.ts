@@ -21,7 +21,7 @@ export interface Attempt {
 
 /** Makes one attempt at an undo, and works out what the journal should remember of it. */
 export class Undoer {
-  readonly #running = new Set<AbortController>();
+  readonly #running = new Set<(reason: unknown) => void>();
 
   constructor(
     private readonly settings: Settings,
@@ -59,20 +59,27 @@ export class Undoer {
 
   abortAll(): void {
     const reason = new DOMException('The app has closed', 'AbortError');
-    for (const controller of this.#running) controller.abort(reason);
+    for (const abort of this.#running) abort(reason);
   }
 
   async #call(step: AnyStep, { id, input, attempts }: Row, limit: number): Promise<void> {
     const controller = new AbortController();
     const context = { id, attempt: attempts + 1, signal: controller.signal };
-    this.#running.add(controller);
+    let abort!: (reason: unknown) => void;
+    const aborted = new Promise((_, reject) => {
+      abort = (reason) => {
+        reject(reason);
+        controller.abort(reason);
+      };
+    });
+    this.#running.add(abort);
     try {
       const undoing = completion(step.undo(decodeInput(input), context));
-      if ((await within(limit, undoing)) !== LATE) return;
-      controller.abort(new DOMException(`The undo took more than ${limit} ms`, 'TimeoutError'));
-      throw controller.signal.reason;
+      if ((await within(limit, Promise.race([aborted, undoing]))) !== LATE) return;
+      abort(new DOMException(`The undo took more than ${limit} ms`, 'TimeoutError'));
+      await aborted;
     } finally {
-      this.#running.delete(controller);
+      this.#running.delete(abort);
     }
   }
 
