@@ -1,4 +1,4 @@
-import type { ErrorContext } from './describe.js';
+import type { ErrorContext } from './error-context.js';
 
 /** Stands in for a thrown `null` or `undefined`, which would read as success. */
 export class NullError extends Error {

@@ -1,5 +1,5 @@
 export type { Attempt } from './capture.js';
-export type { ErrorContext } from './describe.js';
+export type { ErrorContext } from './error-context.js';
 export { HTTPError, NullError, PipelineError, PromiseForError } from './errors.js';
 export {
   RETURN_STYLES,

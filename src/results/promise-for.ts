@@ -1,5 +1,6 @@
 import { capture, expectKeys, expectType, isThenable, type Work } from './capture.js';
-import { describeError, type ErrorContext, type StepInfo } from './describe.js';
+import { describeError } from './describe.js';
+import type { ErrorContext, StepInfo } from './error-context.js';
 import { checkResponse } from './response.js';
 
 /** An outcome with the value first. The unused half is `null`. */
