@@ -1,7 +1,32 @@
+import type { ObservableLike } from '../gates/types/input-types.js';
+import type { NamesWork } from '../gates/types/type-argument.js';
 import { AtomicCall } from '../scope/atomic-call.js';
 import { readAtomicOptions, type AtomicOptions } from '../scope/atomic.js';
 import { hostOf, injectHost } from './host.js';
-import { planFor, wrapMethod, type GateDecorator, type Method, type Plan } from './wrap-method.js';
+import {
+  planFor,
+  wrapMethod,
+  type GateDecorator,
+  type Method,
+  type Mistake,
+  type Plan,
+} from './wrap-method.js';
+
+type Verdict<R> = R extends PromiseLike<unknown> | (Iterable<unknown> & object)
+  ? never
+  : R extends ObservableLike<unknown>
+    ? '@Atomic cannot take an Observable, which would run after the commit: make the method async, and await step(observable)'
+    : true extends (R extends object ? NamesWork<R> : false)
+      ? never
+      : '@Atomic makes the method return a promise: declare it async';
+
+/** A plain list, or named inputs, are for a gate decorator beside it. */
+type AtomicDecorator = GateDecorator<PromiseLike<unknown> | (Iterable<unknown> & object)> &
+  (<M extends (...args: never[]) => unknown>(
+    target: object,
+    key: string | symbol,
+    descriptor: TypedPropertyDescriptor<M>,
+  ) => [Verdict<ReturnType<M>>] extends [never] ? void : Mistake<Verdict<ReturnType<M>>>);
 
 /** Runs `body` as the method's `atomic`, under its `@MaxTimer`s. */
 export function callAtomically(plan: Plan, instance: unknown, body: () => unknown): unknown {
@@ -22,9 +47,9 @@ export function callAtomically(plan: Plan, instance: unknown, body: () => unknow
  *   return this.orders.save(await and({ charge: this.charge(cart), stock: this.reserve(cart) }));
  * }
  */
-export function Atomic(options?: AtomicOptions): GateDecorator {
+export function Atomic(options?: AtomicOptions): AtomicDecorator {
   const own = readAtomicOptions(options);
-  return (target, key, descriptor) => {
+  const decorate: GateDecorator = (target, key, descriptor) => {
     const plan = planFor('@Atomic', target, key, descriptor);
     if (plan.atomic) throw new TypeError(`${plan.name} has @Atomic twice`);
     const method = descriptor.value as unknown as Method;
@@ -38,4 +63,5 @@ export function Atomic(options?: AtomicOptions): GateDecorator {
     injectHost(target);
     wrapMethod(descriptor, wrapper);
   };
+  return decorate as AtomicDecorator;
 }

@@ -16,23 +16,32 @@ import { RULES } from '../gates/rules/table.js';
 import { callAtomically } from './atomic.decorator.js';
 import { feed } from './gated-call.js';
 import { hostOf, injectHost } from './host.js';
-import { planFor, wrapMethod, type GateDecorator, type Method } from './wrap-method.js';
+import {
+  planFor,
+  wrapMethod,
+  type GateDecorator,
+  type Method,
+  type Refusing,
+} from './wrap-method.js';
 
 /** A gate that yields several values gives an array or an object, never a lone primitive. */
 type Several = PromiseLike<object> | (object & { then?: undefined });
 
-type OneValued<Options> = (options?: Options) => GateDecorator;
-type ManyValued<Options> = (options?: Options) => GateDecorator<Several>;
-type Counted<Options> = (options: Options) => GateDecorator<Several>;
+type SeveralDecorator = GateDecorator<Several> &
+  Refusing<'This gate gives several values: declare a promise of an array, an object or a Map'>;
 
-function decoratorFor(gate: GateName): (options?: unknown) => GateDecorator {
+type OneValued<Options> = (options?: Options) => GateDecorator;
+type ManyValued<Options> = (options?: Options) => SeveralDecorator;
+type Counted<Options> = (options: Options) => SeveralDecorator;
+
+function decoratorFor<Decorator>(gate: GateName): (options?: unknown) => Decorator {
   const rule = RULES[gate];
   const decorator = `@${gate[0].toUpperCase()}${gate.slice(1)}`;
   return (options) => {
     const own = rule.read(options);
     // Refuses a missing `count` now, and not at the first call.
     rule.need(0, own, gate);
-    return (target, key, descriptor) => {
+    const decorate: GateDecorator = (target, key, descriptor) => {
       const plan = planFor(decorator, target, key, descriptor);
       if (plan.gate) {
         throw new TypeError(
@@ -75,6 +84,7 @@ function decoratorFor(gate: GateName): (options?: unknown) => GateDecorator {
       injectHost(target);
       wrapMethod(descriptor, wrapper);
     };
+    return decorate as Decorator;
   };
 }
 

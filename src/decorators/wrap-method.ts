@@ -9,6 +9,21 @@ export type GateDecorator<Result = unknown> = <M extends (...args: never[]) => R
   descriptor: TypedPropertyDescriptor<M>,
 ) => void;
 
+/** Fits nowhere, so that the compiler prints `Message`. A bare literal would be shown as `string`. */
+export interface Mistake<Message> {
+  value: Message;
+}
+
+/**
+ * Catches the methods that a decorator's other signatures do not take. The compiler prints a
+ * decorator's wrong return type in its error's first line, and a wrong argument only further down.
+ */
+export type Refusing<Message extends string> = (
+  target: object,
+  key: string | symbol,
+  descriptor: PropertyDescriptor,
+) => Mistake<Message>;
+
 /** What this package's decorators have asked of one method, in whichever order they ran. */
 export interface Plan {
   /** `Class.method` */

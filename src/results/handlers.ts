@@ -31,13 +31,24 @@ interface Styled<T> {
 
 export type ReturnStyle = keyof Styled<unknown>;
 
+/** A failure as a handler sees it, with the members that Node and HTTP clients commonly add. */
+interface HandledError extends Error {
+  code?: unknown;
+  errno?: unknown;
+  type?: unknown;
+  status?: unknown;
+  statusCode?: unknown;
+  response?: unknown;
+}
+
 export interface AsyncHandlerOptions<Style extends ReturnStyle> {
   returnStyle?: Style | undefined;
   /** On failure, the first whose `ifTrue` matches runs. */
   conditionalHandlerChain?:
-    readonly { ifTrue(error: Error): unknown; doIt(error: Error): unknown }[] | undefined;
+    | readonly { ifTrue(error: HandledError): unknown; doIt(error: HandledError): unknown }[]
+    | undefined;
   /** Runs on a failure that nothing in the chain matches. */
-  defaultHandler?(error: Error): unknown;
+  defaultHandler?(error: HandledError): unknown;
 }
 
 export type AsyncHandler<Style extends ReturnStyle> = <T>(

@@ -7,7 +7,7 @@ import {
   checkTime,
   optionsReader,
 } from '../gates/support/arguments.js';
-import type { InputKey } from '../gates/types/input-types.js';
+import type { Brought, InputKey } from '../gates/types/input-types.js';
 import type { Numeric } from '../gates/types/option-types.js';
 import { abandon } from '../gates/inputs/abandon.js';
 import { AtomicCall, type AtomicSettings } from './atomic-call.js';
@@ -37,7 +37,7 @@ export interface AtomicContext {
 export type AtomicFunction = <R>(
   fn: (context: AtomicContext) => R,
   options?: AtomicOptions,
-) => GatePromise<Awaited<R>>;
+) => GatePromise<Brought<Awaited<R>>>;
 
 export const readAtomicOptions = optionsReader<AtomicSettings>('atomic', {
   name: checkText,

@@ -12,6 +12,21 @@ test('the type tests compile, and each @ts-expect-error is an error', () => {
   expect(compile(filesIn('test/types', '.types.ts'), '--noEmit')).toBe('');
 }, 120_000);
 
+test("a mistake's first line says what is wrong", () => {
+  const lines = compile(['test/types/mistakes.ts'], '--noEmit').match(/(?<=error TS\d+: ).*/g);
+  expect(lines).toEqual(
+    [
+      /This gate gives several values: declare a promise of an array/,
+      /^Type 'Promise<string>' is not assignable to type 'InputGiving<number, /,
+      /^Type '\(\) => Promise<string>' is not assignable to type 'InputGiving<number, /,
+      /lacks the field 'views'.*has no field 'veiws'|has no field 'veiws'.*lacks the field 'views'/,
+      /inputs\(\) lacks the field 'views'/,
+      /@Atomic cannot take an Observable, which would run after the commit/,
+      /@Atomic makes the method return a promise: declare it async/,
+    ].map((line) => expect.stringMatching(line)),
+  );
+}, 120_000);
+
 test('the published types hold no any', () => {
   const hasAny = (node) => node.kind === ts.SyntaxKind.AnyKeyword || ts.forEachChild(node, hasAny);
   const files = filesIn('dist/esm', '.d.ts');

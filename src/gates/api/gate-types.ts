@@ -11,6 +11,7 @@ import type {
   Settled,
   SomeValues,
   StreamEntry,
+  StreamInputs,
 } from '../types/input-types.js';
 import type {
   AtLeastOptions,
@@ -22,98 +23,102 @@ import type {
   HedgeOptions,
   MajorityOptions,
 } from '../types/option-types.js';
+import type { Given, InputMeant, InputsMeant } from '../types/type-argument.js';
 
-/** The gates under their standard names. */
+/** The gates under their standard names. `T` is only for a caller to state; `I` is inferred. */
 export interface Gates {
   /** Every value, if every input succeeds. */
-  and: <I extends Inputs>(
+  and: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options?: GateOptions<OneValue<I>>,
-  ) => GatePromise<AllValues<I>>;
+    options?: GateOptions<OneValue<Given<I>>>,
+  ) => GatePromise<AllValues<Given<I>>>;
   /** The first value to arrive. */
-  or: <I extends Inputs>(
+  or: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options?: HedgeOptions<OneValue<I>>,
-  ) => GatePromise<OneValue<I>>;
+    options?: HedgeOptions<OneValue<Given<I>>>,
+  ) => GatePromise<OneValue<Given<I>>>;
   /** The value of the one input that succeeds, if exactly one does. */
-  xor: <I extends Inputs>(
+  xor: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options?: GateOptions<OneValue<I>>,
-  ) => GatePromise<OneValue<I>>;
+    options?: GateOptions<OneValue<Given<I>>>,
+  ) => GatePromise<OneValue<Given<I>>>;
   /** The fulfilled values, if at least one input fails. */
-  nand: <I extends Inputs>(
+  nand: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options?: GateOptions<OneValue<I>>,
-  ) => GatePromise<SomeValues<I>>;
+    options?: GateOptions<OneValue<Given<I>>>,
+  ) => GatePromise<SomeValues<Given<I>>>;
   /** No values, if every input fails. */
-  nor: <I extends Inputs>(
+  nor: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options?: GateOptions<OneValue<I>>,
-  ) => GatePromise<NoValues<I>>;
+    options?: GateOptions<OneValue<Given<I>>>,
+  ) => GatePromise<NoValues<Given<I>>>;
   /** The fulfilled values, if all inputs succeed or none does. */
-  xnor: <I extends Inputs>(
+  xnor: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options?: GateOptions<OneValue<I>>,
-  ) => GatePromise<SomeValues<I>>;
+    options?: GateOptions<OneValue<Given<I>>>,
+  ) => GatePromise<SomeValues<Given<I>>>;
   /** The fulfilled values, if more than the share `max` of the inputs succeed. */
-  majority: <I extends Inputs>(
+  majority: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options?: MajorityOptions<OneValue<I>>,
-  ) => GatePromise<SomeValues<I>>;
+    options?: MajorityOptions<OneValue<Given<I>>>,
+  ) => GatePromise<SomeValues<Given<I>>>;
   /** The reason of its one input, if that fails. */
-  not: <I extends AnyInput>(input: I, options?: GateOptions<InputValue<I>>) => GatePromise<unknown>;
+  not: <T extends AnyInput = AnyInput, I extends AnyInput = InputMeant<T>>(
+    input: I,
+    options?: GateOptions<InputValue<I>>,
+  ) => GatePromise<unknown>;
   /** The outcome of the first input to settle. */
-  race: <I extends Inputs>(
+  race: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options?: GateOptions<OneValue<I>>,
-  ) => GatePromise<OneValue<I>>;
+    options?: GateOptions<OneValue<Given<I>>>,
+  ) => GatePromise<OneValue<Given<I>>>;
   /** Every input's outcome, as `Promise.allSettled` gives them. */
-  allSettled: <I extends Inputs>(
+  allSettled: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options?: CommonOptions<OneValue<I>>,
-  ) => GatePromise<Settled<I>>;
+    options?: CommonOptions<OneValue<Given<I>>>,
+  ) => GatePromise<Settled<Given<I>>>;
   /** The fulfilled values, however few. */
-  allFulfilled: <I extends Inputs>(
+  allFulfilled: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options?: CollectOptions<OneValue<I>>,
-  ) => GatePromise<SomeValues<I>>;
+    options?: CollectOptions<OneValue<Given<I>>>,
+  ) => GatePromise<SomeValues<Given<I>>>;
   /** The reasons, however few. */
-  allRejected: <I extends Inputs>(
+  allRejected: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options?: CollectOptions<OneValue<I>>,
-  ) => GatePromise<Reasons<I>>;
+    options?: CollectOptions<OneValue<Given<I>>>,
+  ) => GatePromise<Reasons<Given<I>>>;
   /** The fulfilled values, if there are `count` or more. */
-  atLeast: <I extends Inputs>(
+  atLeast: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options: AtLeastOptions<OneValue<I>>,
-  ) => GatePromise<SomeValues<I>>;
+    options: AtLeastOptions<OneValue<Given<I>>>,
+  ) => GatePromise<SomeValues<Given<I>>>;
   /** The fulfilled values, if there are `count` or fewer. */
-  atMost: <I extends Inputs>(
+  atMost: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options: CountOptions<OneValue<I>>,
-  ) => GatePromise<SomeValues<I>>;
+    options: CountOptions<OneValue<Given<I>>>,
+  ) => GatePromise<SomeValues<Given<I>>>;
   /** The fulfilled values, if there are exactly `count`. */
-  exactly: <I extends Inputs>(
+  exactly: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options: CountOptions<OneValue<I>>,
-  ) => GatePromise<SomeValues<I>>;
+    options: CountOptions<OneValue<Given<I>>>,
+  ) => GatePromise<SomeValues<Given<I>>>;
   /** The value that more than half of the inputs (or `count`, or the share `max`) agree on. */
-  consensus: <I extends Inputs>(
+  consensus: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
-    options?: ConsensusOptions<OneValue<I>>,
-  ) => GatePromise<OneValue<I>>;
+    options?: ConsensusOptions<OneValue<Given<I>>>,
+  ) => GatePromise<OneValue<Given<I>>>;
   /** Each input's outcome in order of arrival. Leaving the loop cancels what is left. */
-  stream: <I extends Inputs>(
+  stream: <T = StreamInputs, I extends StreamInputs = InputsMeant<T, StreamInputs>>(
     inputs: I,
-    options?: CommonOptions<OneValue<I>>,
-  ) => AsyncIterableIterator<StreamEntry<OneValue<I>, KeyOf<I>>>;
+    options?: CommonOptions<OneValue<Given<I>>>,
+  ) => AsyncIterableIterator<StreamEntry<OneValue<Given<I>>, KeyOf<Given<I>>>>;
 }
 
 /**
  * Runs one input and gives its value, so that it can be timed, cancelled and undone. It rejects
  * with the input's own reason, unless `errorType` or `errorMessage` asks for a `STEP_ERROR`.
  */
-export type Step = <I extends AnyInput>(
+export type Step = <T extends AnyInput = AnyInput, I extends AnyInput = InputMeant<T>>(
   input: I,
   options?: GateOptions<InputValue<I>>,
 ) => GatePromise<InputValue<I>>;

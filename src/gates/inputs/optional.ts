@@ -47,7 +47,7 @@ export function optional<I extends AnyInput, F = undefined>(
   input: I,
   fallback?: F,
   options?: OptionalOptions,
-): Optional<InputValue<I> | F> {
+): Optional<InputValue<I> | NoInfer<F>> {
   const { timeout } = readOptions(options);
   return wrap({ input, fallback: { value: fallback }, timeout }) as Optional<InputValue<I> | F>;
 }

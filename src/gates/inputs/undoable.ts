@@ -1,7 +1,7 @@
 import { checkFunction, optionsReader, refuse } from '../support/arguments.js';
 import { interopOf } from '../support/observable.js';
 import { isFunction, ownTag } from '../support/values.js';
-import type { ObservableLike, TaskContext, Undoable, InputValue } from '../types/input-types.js';
+import type { ObservableLike, TaskContext, Undoable, WrittenValue } from '../types/input-types.js';
 import type { Steps } from '../undo/effect.js';
 import type { Unit } from '../undo/scope.js';
 
@@ -40,16 +40,16 @@ const readOptions = optionsReader<UndoableOptions>('undoable', { onRejected: che
  */
 export function undoable<I extends ((context: TaskContext) => unknown) | ObservableLike<unknown>>(
   task: I,
-  undo: (value: InputValue<I>) => unknown,
+  undo: (value: WrittenValue<I>) => unknown,
   options?: UndoableOptions,
-): Undoable<InputValue<I>> {
+): Undoable<WrittenValue<I>> {
   if (!isFunction(task) && !interopOf(task))
     refuse('undoable: task', task, 'a function or an Observable');
   checkFunction(undo, 'undoable: undo');
   const onRejected = options === undefined ? undefined : readOptions(options).onRejected;
   // `toJSON` comes first: class-transformer calls each function that it meets, in this order.
   const made = { toJSON, task, undo, onRejected, [Symbol.toStringTag]: 'Undoable' };
-  return made as Undoable<InputValue<I>>;
+  return made as Undoable<WrittenValue<I>>;
 }
 
 /** An undoable with a state of its own for each use, which `enlist` makes before any task starts. */

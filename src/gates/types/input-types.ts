@@ -59,16 +59,25 @@ export type AnyInput =
 
 /** A list of inputs, or an object that names them. */
 export type Inputs = (
-  readonly AnyInput[] | [] | Iterable<AnyInput> | Record<string, AnyInput> | object
+  | readonly AnyInput[]
+  | []
+  | Iterable<AnyInput>
+  | ((Record<string, AnyInput> | object) & { [Symbol.asyncIterator]?: undefined })
 ) &
   object & { then?: undefined };
+
+/** What `stream` takes: it alone can wait for its inputs to be listed. */
+export type StreamInputs = Inputs | AsyncIterable<AnyInput>;
 
 type Marked<T> =
   | { readonly [Symbol.toStringTag]: 'Undoable'; undo(value: T): unknown }
   | { readonly [Symbol.toStringTag]: 'Optional'; readonly [VALUE]?: [T] };
 
 // Where `A` is a type parameter, `T` is `unknown`. Both branches are then `A`, so the result fits it.
-export type Brought<A> = A extends Marked<infer T> ? (unknown extends T ? A : T) : A;
+type InferredOr<T, A> = 0 extends 1 & T ? T : unknown extends T ? A : T;
+
+/** What a promise of `A` gives a gate. */
+export type Brought<A> = A extends Marked<infer T> ? InferredOr<T, A> : A;
 
 type Produced<R> = 0 extends 1 & R
   ? R
@@ -85,6 +94,19 @@ export type InputValue<I> = 0 extends 1 & I
   ? I
   : I extends (...args: never[]) => infer R
     ? Produced<R>
+    : Produced<I>;
+
+type Emitted<A> = A extends Marked<infer T> | ObservableLike<infer T> ? InferredOr<T, A> : A;
+
+/** The value of an undoable's task. An Observable that it resolves to is the write, and is run. */
+export type WrittenValue<I> = 0 extends 1 & I
+  ? I
+  : I extends (...args: never[]) => infer R
+    ? 0 extends 1 & R
+      ? R
+      : R extends PromiseLike<unknown>
+        ? Emitted<Awaited<R>>
+        : Produced<R>
     : Produced<I>;
 
 type AnyMap = ReadonlyMap<unknown, unknown>;
