@@ -121,7 +121,7 @@ describe('providers', () => {
   });
 
   test('an alias, a factory and a lazy module all do', async () => {
-    @Durable('made')
+    @Durable('stück, "made"')
     class Made extends Base {}
     @Durable('lazy')
     class Lazy extends Base {}

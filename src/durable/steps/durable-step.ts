@@ -100,8 +100,8 @@ Object.defineProperties(DurableStep.prototype, {
 });
 
 const checkName = check<string>(
-  'from 1 to 200 printable ASCII characters',
-  (name) => typeof name === 'string' && /^[ -~]{1,200}$/.test(name),
+  'from 1 to 200 printable characters',
+  (name) => typeof name === 'string' && /^[^\p{Cc}\p{Cs}]{1,200}$/u.test(name),
 );
 
 /**
