@@ -10,14 +10,14 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { basename, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, jest, test } from '@jest/globals';
 import { buildSync } from 'esbuild';
 
 jest.setTimeout(300_000);
 
-const REPLIES = '[[1],2] 409 402 403';
+const REPLIES = '[[1],2] 409 402 403 +charge,+stock,-stock,-charge,unsaved';
 const root = mkdtempSync(join(tmpdir(), 'promise-logic-'));
 // A fresh app must not inherit this project's npm settings.
 const env = Object.fromEntries(
@@ -50,6 +50,7 @@ function project(name, type) {
     folder,
     write,
     node,
+    copy: (file) => copyFileSync(file, join(folder, basename(file))),
     install: (...args) =>
       exec(folder, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', ...args),
     has: (dependency) => existsSync(join(folder, 'node_modules', dependency)),
@@ -94,6 +95,11 @@ beforeAll(() => {
 });
 afterAll(() => rmSync(root, { recursive: true, force: true }));
 
+const BUILDS = [
+  ['ESM', []],
+  ['CommonJS', ['--cjs']],
+];
+
 const STACKS = [
   {
     nest: 10,
@@ -126,6 +132,8 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
       stack,
       tarball,
       '@swc/core',
+      'expect-type',
+      ...['microservices', 'testing'].map((part) => `@nestjs/${part}@${stack.nest}`),
       ...(commonjs ? ['jest@29', 'ts-jest@29'] : []),
     );
   });
@@ -153,6 +161,42 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
     app.write('swc.js', app.node('-p', "require('@swc/core').transformFileSync('app.ts').code"));
     expect(app.run('swc.js')).toBe(REPLIES);
   });
+
+  test('the type tests compile', () => {
+    const files = ['released', 'additions', 'results'].map((name) => {
+      copyFileSync(`test/types/${name}.types.ts`, join(app.folder, `${name}.mts`));
+      return `${name}.mts`;
+    });
+    const compilerOptions = { module: 'nodenext', noEmit: true };
+    app.write('types.json', { extends: './tsconfig.json', compilerOptions, files });
+    expect(app.node('node_modules/typescript/bin/tsc', '-p', 'types.json')).toBe('');
+  });
+
+  test.each(BUILDS)('undos run before providers close, with the %s build', (_, flags) => {
+    app.copy('test/system/shutdown/check.mjs');
+    const cases = JSON.parse(app.node('check.mjs', ...flags));
+    expect(cases).toMatchObject({ sigterm: 'ok', hybrid: 'ok', 'testing module': 'ok' });
+    expect(new Set(Object.values(cases))).toEqual(new Set(['ok']));
+  });
+
+  if (!commonjs) {
+    test.each([20, 22, 24])('on Node %i, the ESM and CommonJS builds share scopes', (major) => {
+      const runtime = project(`node-${major}`, 'commonjs');
+      runtime.install(`node@${major}`);
+      const node = join(runtime.folder, 'node_modules/node/bin/node');
+      app.copy('test/system/consumer/both-builds.mjs');
+      const undone = '+charge +stock +audit aborted -stock -charge failed';
+      const placed = '+charge +stock +audit placed';
+      for (const [, flags] of BUILDS) {
+        expect(JSON.parse(exec(app.folder, node, 'both-builds.mjs', ...flags))).toEqual({
+          node: major,
+          distinct: true,
+          failing: [undone, undone],
+          passing: [placed, placed],
+        });
+      }
+    });
+  }
 
   if (commonjs) {
     test('under plain ts-jest', () => {

@@ -39,7 +39,6 @@ import {
   type Task,
   type Undoable,
 } from 'nestjs-promise-logic';
-import { gateHealth } from 'nestjs-promise-logic/terminus';
 import { of, type Observable } from 'rxjs';
 
 declare const text: Promise<string>;
@@ -102,7 +101,6 @@ expectTypeOf(await nor(map)).toEqualTypeOf<Map<'a' | 'b', never>>();
 expectTypeOf(await allRejected(map)).toEqualTypeOf<Map<'a' | 'b', unknown>>();
 expectTypeOf(await allSettled(map)).toEqualTypeOf<Map<'a' | 'b', PromiseSettledResult<string>>>();
 for await (const { key } of stream(map)) expectTypeOf(key).toEqualTypeOf<'a' | 'b'>();
-gateHealth('db', 'majority', map, { weights: { a: 2 } });
 
 // Undoables and optionals, whatever brings them.
 expectTypeOf(

@@ -135,6 +135,7 @@ plain.api_all_call([]);
 PromiseLogicModule.register({});
 
 gateHealth('db', 'majority', { a: ({ signal }) => signal });
+gateHealth('db', 'majority', new Map([['a', text]]), { weights: { a: 2 } });
 gateHealth('db', 'atLeast', { a: text }, { count: 1 });
 // @ts-expect-error count is required
 gateHealth('db', 'atLeast', { a: text });

@@ -2,6 +2,7 @@ import 'reflect-metadata';
 import { Controller, Get, Injectable, Module, UseGuards } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import {
+  Atomic,
   InjectPromiseLogic,
   inputs,
   Majority,
@@ -9,6 +10,8 @@ import {
   PromiseLogicModule,
   PromiseLogicService,
   RequestSignal,
+  step,
+  undoable,
   Xor,
 } from 'nestjs-promise-logic';
 import { or } from 'nestjs-promise-logic/gates';
@@ -26,10 +29,32 @@ class Prices {
   }
 }
 
+@Injectable()
+class Orders {
+  readonly events: string[] = [];
+
+  constructor(private readonly logic: PromiseLogicService) {}
+
+  @Atomic()
+  async place(): Promise<never> {
+    await step(this.write('charge'));
+    await this.logic.step(this.write('stock'));
+    throw new Error('unsaved');
+  }
+
+  private write(name: string) {
+    return undoable(
+      async () => this.events.push(`+${name}`),
+      () => this.events.push(`-${name}`),
+    );
+  }
+}
+
 @Controller()
 class Routes {
   constructor(
     private readonly prices: Prices,
+    private readonly orders: Orders,
     private readonly logic: PromiseLogicService<typeof naming>,
     @InjectPromiseLogic('billing') private readonly billing: PromiseLogicService,
   ) {}
@@ -38,6 +63,12 @@ class Routes {
   async quotes(@RequestSignal() signal: AbortSignal) {
     const { data } = await toResult(or([2]));
     return this.logic.api_all([this.prices.quotes(signal), data]);
+  }
+
+  @Get('order')
+  async order() {
+    const { error } = await toResult(this.orders.place());
+    return [...this.orders.events, error?.message].join();
   }
 
   @Get('twice')
@@ -65,7 +96,7 @@ class Routes {
     PromiseLogicModule.register({ name: 'billing', errors: { OR_ERROR: 402 } }),
   ],
   controllers: [Routes],
-  providers: [Prices],
+  providers: [Prices, Orders],
 })
 class App {}
 
@@ -73,7 +104,7 @@ export async function run(): Promise<string> {
   const app = await NestFactory.create(App, { logger: ['error'], forceCloseConnections: true });
   await app.listen(0, '127.0.0.1');
   const replies: unknown[] = [];
-  for (const route of ['quotes', 'twice', 'billing', 'guarded']) {
+  for (const route of ['quotes', 'twice', 'billing', 'guarded', 'order']) {
     const response = await fetch(`${await app.getUrl()}/${route}`);
     replies.push(response.ok ? await response.text() : response.status);
   }
