@@ -40,8 +40,10 @@ export class Service {
     }
     const step = createStep(host ?? BARE_HOST);
     const atomic = createAtomic(host ?? BARE_HOST);
-    // These come first, so that they give way to a custom name.
-    Object.assign(this, { step, atomic, [stepName(host?.options ?? {})]: step }, members, custom);
+    // These give way to a subclass's method, and to a custom name.
+    const added = Object.entries({ step, atomic, [stepName(host?.options ?? {})]: step });
+    const free = added.filter(([name]) => !(name in this));
+    Object.assign(this, Object.fromEntries(free), members, custom);
   }
 }
 
