@@ -35,9 +35,11 @@ const endings = {};
 async function flap() {
   while (Date.now() < deadline) {
     await send(`PUT /upstreams/${pick(names)}`, { mode: pick(MODES) });
+    await send('PUT /faults/save', { on: random() < 0.1 });
     await sleep(100);
   }
   for (const name of names) await send(`PUT /upstreams/${name}`, { mode: 'up' });
+  await send('PUT /faults/save', { on: false });
 }
 
 async function client() {

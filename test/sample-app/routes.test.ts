@@ -1,9 +1,15 @@
 import { describe, expect, test } from '@jest/globals';
 import { createApp } from '../../sample-app/dist/app.js';
+import { Database } from '../../sample-app/dist/database/database.js';
 import { eventually } from '../support/async.js';
 import { ADAPTERS, clientOf, closeLater } from '../support/servers.js';
 
 const EMPTY = { charges: [], reservations: [] };
+
+const savedBy = async (app) =>
+  (await app.get(Database).query('SELECT details FROM sample_orders')).rows.map(
+    ({ details }) => details,
+  );
 
 describe.each(ADAPTERS)('on %s', (_, adapter) => {
   async function start(modes = {}) {
@@ -21,7 +27,7 @@ describe.each(ADAPTERS)('on %s', (_, adapter) => {
       await eventually(async () => [await busy(), await busy()], [[], []]);
       return (await request('/ledger')).body;
     }
-    return { request, set, post, busy, ledger };
+    return { app, request, set, post, busy, ledger };
   }
 
   test('a payment that one provider takes stands', async () => {
@@ -94,7 +100,7 @@ describe.each(ADAPTERS)('on %s', (_, adapter) => {
   });
 
   test('an order that cannot be saved is refunded, then released, before its reply', async () => {
-    const { request } = await start();
+    const { app, request } = await start();
     await request('/faults/save', { method: 'PUT', json: { on: true } });
     const order = { method: 'POST', json: { amount: 25 }, headers: { 'x-timeline': 'unsaved' } };
     expect(await request('/orders', order)).toMatchObject({
@@ -102,6 +108,7 @@ describe.each(ADAPTERS)('on %s', (_, adapter) => {
       body: { type: 'SAVE_ERROR' },
     });
     expect((await request('/ledger')).body).toEqual(EMPTY);
+    expect(await savedBy(app)).toEqual([]);
     const rows = (await request('/timelines/unsaved')).body.flatMap(({ rows }) => rows);
     const { card, stock, save } = Object.fromEntries(rows.map((row) => [row.key, row]));
     expect([save.fate, card.fate, stock.fate]).toEqual(['failed', 'undone', 'undone']);
@@ -142,6 +149,49 @@ describe.each(ADAPTERS)('on %s', (_, adapter) => {
     expect(rows.find(({ key }) => key === 'carrier-b')).toMatchObject({
       fate: 'won',
       hedged: false,
+    });
+  });
+
+  test('an order is saved as it was answered, whatever text its sku is', async () => {
+    const { app, post } = await start();
+    const { status, body } = await post('/orders', { amount: 25, sku: "'; -- \0 \ud800 é" });
+    expect([status, body.stock.sku]).toEqual([201, "'; -- \0 \ud800 é"]);
+    expect(await savedBy(app)).toEqual([body]);
+  });
+
+  /** Leaves a charge with a card provider that is down, and so cannot refund it. */
+  async function startWithStuckRefund() {
+    const sample = await start({ wallet: 'hang' });
+    const { request, post, set } = sample;
+    const paying = post('/payments');
+    await eventually(async () => (await request('/ledger')).body.charges.length, 1);
+    await set('card', 'down');
+    await set('wallet', 'up');
+    expect(await paying).toHaveProperty('status', 409);
+    return { ...sample, undos: async () => (await request('/health')).body.details.undos };
+  }
+
+  test('health counts a refund that is retried, and then recovered', async () => {
+    const { set, ledger, undos } = await startWithStuckRefund();
+    const { retried, ...rest } = await undos();
+    expect(retried).toBeGreaterThan(0);
+    expect(rest).toMatchObject({ status: 'up', recovered: 0, failed: 0 });
+    await set('card', 'up');
+    await eventually(undos, expect.objectContaining({ recovered: 1, undoing: 0, failed: 0 }));
+    expect(await ledger()).toEqual(EMPTY);
+  });
+
+  test('health counts a refund that has used up its attempts', async () => {
+    const { app, undos } = await startWithStuckRefund();
+    await app.get(Database).query('UPDATE sample_undo SET attempts = 24');
+    await eventually(undos, expect.objectContaining({ status: 'up', undoing: 0, failed: 1 }));
+  });
+
+  test('an app with no process of its own cannot be switched to die', async () => {
+    const { request } = await start();
+    expect(await request('/faults/kill', { method: 'PUT', json: { on: true } })).toMatchObject({
+      status: 404,
+      body: { message: 'name must be one of save' },
     });
   });
 

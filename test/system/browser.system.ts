@@ -1,10 +1,13 @@
 import { execSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { afterAll, beforeAll, beforeEach, expect, test } from '@jest/globals';
+import { afterAll, beforeAll, beforeEach, expect, jest, test } from '@jest/globals';
 import { buildSync } from 'esbuild';
 import { chromium } from 'playwright-core';
 import { eventually } from '../support/async.js';
 import { closeLater } from '../support/servers.js';
+
+// Each test starts the sample, which loads Nest and PGlite.
+jest.setTimeout(90_000);
 
 const QUIET = [
   '--disable-gpu',
@@ -27,11 +30,11 @@ afterAll(() => browser?.close());
 
 beforeEach(async () => {
   const app = spawn(process.execPath, ['sample-app/dist/main.js'], {
-    env: { ...process.env, PORT: '0' },
+    env: { ...process.env, PORT: '0', DATABASE_URL: '' },
   });
   closeLater(() => app.kill('SIGKILL'));
   [url] = /http:\S+/.exec(await once(app.stdout, 'data'));
-  page = await browser.newPage({ viewport: { width: 1240, height: 620 } });
+  page = await browser.newPage({ viewport: { width: 1240, height: 680 } });
   closeLater(() => page.close());
   faults = [];
   page.on('pageerror', (error) => faults.push(error));
@@ -42,6 +45,12 @@ async function set(name, mode) {
   const group = page.getByRole('group', { name, exact: true });
   await group.getByRole('button', { name: mode }).click();
   await group.getByRole('button', { name: mode, pressed: true }).waitFor();
+}
+
+async function turnOn(label) {
+  const answered = page.waitForResponse('**/faults/*');
+  await page.getByLabel(label).check();
+  await answered;
 }
 
 const fates = () =>
@@ -85,7 +94,37 @@ test('a failed order shows every fate', async () => {
     'carrier-b': 'won',
     'coupon-a': 'failed',
   });
+});
+
+const texts = (selector) => page.locator(selector).allTextContents();
+
+test('an order that cannot be saved is rolled back in order', async () => {
+  await expectReply('POST /orders', '201', { save: 'won' });
+  await set('coupon-a', 'hang');
+  await turnOn('Fail to save orders');
+  await expectReply('POST /orders', '503', { stock: 'undone', card: 'undone', save: 'failed' });
+  expect(await texts('.undo > :first-child')).toEqual(['1. card', '2. stock']);
+  await eventually(async () => (await texts('#history b')).slice(-2), ['refunded', 'released']);
+  expect(await texts('#standing dd')).toEqual(['1', '1', '1']);
   if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+});
+
+test('a process that is killed after its charge comes back, and refunds it', async () => {
+  await turnOn('Kill the process');
+  await page.getByRole('button', { name: 'POST /orders' }).click();
+  await page.locator('#status', { hasText: 'No reply' }).waitFor();
+  await page.locator('#process', { hasText: 'down' }).waitFor();
+  await page.locator('#history', { hasText: /charged.*killed.*refunded.*released/ }).waitFor();
+  await eventually(() => texts('dd'), ['0', '0', '0', '2', '0', '0']);
+  expect(await page.locator('#process').textContent()).toContain('running');
+  expect(await page.getByLabel('Kill the process').isChecked()).toBe(false);
+  expect(faults).toEqual([]);
+});
+
+test('a sku is shown as text', async () => {
+  const sku = '<i>book</i>';
+  await page.request.post(`${url}/orders`, { data: { amount: 25, sku } });
+  await eventually(() => texts('#history span'), expect.arrayContaining([sku]));
 });
 
 test('Swagger UI lists the routes', async () => {

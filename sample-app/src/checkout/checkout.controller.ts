@@ -2,11 +2,12 @@ import { Body, Controller, Get, Param, Post, UseFilters } from '@nestjs/common';
 import { CancelOnDisconnect } from 'nestjs-promise-logic';
 import { ApiGateErrors } from 'nestjs-promise-logic/swagger';
 import { z } from 'zod';
+import type { Charge } from './charge.step.js';
 import { errors } from './logic.config.js';
 import type { Order } from './orders.repository.js';
 import { OrdersService } from './orders.service.js';
 import { PaymentFilter } from './payment.filter.js';
-import { PaymentsService, type Charge } from './payments.service.js';
+import { PaymentsService } from './payments.service.js';
 import { ProductsService, type Product } from './products.service.js';
 import { QuotesService, type Quote } from './quotes.service.js';
 

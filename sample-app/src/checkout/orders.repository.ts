@@ -1,11 +1,10 @@
-import { Injectable } from '@nestjs/common';
-import { PromiseLogicService } from 'nestjs-promise-logic';
-import { Faults } from '../simulation/faults.js';
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { UndoJournal } from 'nestjs-promise-logic/durable';
+import { Database } from '../database/database.js';
+import type { Charge } from './charge.step.js';
 import type { Coupon } from './coupons.service.js';
-import type { naming } from './logic.config.js';
-import type { Charge } from './payments.service.js';
+import type { Reservation } from './reserve.step.js';
 import type { Rate } from './shipping.service.js';
-import type { Reservation } from './stock.service.js';
 
 export interface Order {
   payment: Charge;
@@ -15,23 +14,23 @@ export interface Order {
 }
 
 @Injectable()
-export class OrdersRepository {
-  readonly saved: Order[] = [];
-
+export class OrdersRepository implements OnModuleInit {
   constructor(
-    private readonly logic: PromiseLogicService<typeof naming>,
-    private readonly faults: Faults,
+    private readonly db: Database,
+    private readonly journal: UndoJournal,
   ) {}
 
+  async onModuleInit(): Promise<void> {
+    await this.db.query(
+      'CREATE TABLE IF NOT EXISTS sample_orders (id serial PRIMARY KEY, details json NOT NULL)',
+    );
+  }
+
+  /** One commit saves the order and makes its charge and reservation stand, whatever crashes. */
   async save(order: Order): Promise<void> {
-    const insert = (): void => {
-      if (this.faults.save) throw new Error('Saving is switched to fail');
-      this.saved.push(order);
-    };
-    await this.logic.need_step(insert, {
-      name: 'save',
-      errorType: 'SAVE_ERROR',
-      errorMessage: 'Could not save the order',
+    await this.db.transaction(async (tx) => {
+      await tx.query('INSERT INTO sample_orders (details) VALUES ($1)', [order]);
+      await this.journal.commit(tx);
     });
   }
 }

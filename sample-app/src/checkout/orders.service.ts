@@ -19,8 +19,8 @@ export class OrdersService {
   ) {}
 
   /**
-   * If anything fails, the charge is refunded and then the stock is released. The reply waits a
-   * second at most for a charge that hangs, which is refunded whenever it lands.
+   * If anything fails, or this process dies, the charge is refunded and then the stock is released.
+   * The reply waits a second at most for a charge that hangs, and leaves that to the journal.
    */
   @MaxTimer(2000)
   @Atomic({ undoTimeout: 1000 })
@@ -35,7 +35,11 @@ export class OrdersService {
       { name: 'order', errorType: 'ORDER_ERROR' },
     );
     const order = { payment, stock, shipping, coupon };
-    await this.orders.save(order);
+    await this.logic.need_step(() => this.orders.save(order), {
+      name: 'save',
+      errorType: 'SAVE_ERROR',
+      errorMessage: 'Could not save the order',
+    });
     return order;
   }
 }

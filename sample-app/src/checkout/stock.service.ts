@@ -1,22 +1,17 @@
 import { Injectable } from '@nestjs/common';
 import { PromiseLogicService } from 'nestjs-promise-logic';
 import type { naming } from './logic.config.js';
-import { UpstreamClient } from './upstream.client.js';
-
-export interface Reservation {
-  id: string;
-  sku: string;
-}
+import { ReserveStep, type Reservation } from './reserve.step.js';
 
 @Injectable()
 export class StockService {
   constructor(
     private readonly logic: PromiseLogicService<typeof naming>,
-    private readonly client: UpstreamClient,
+    private readonly reserveStep: ReserveStep,
   ) {}
 
   async reserve(sku: string): Promise<Reservation> {
-    return this.logic.need_step(this.client.create<Reservation>('stock', { sku }), {
+    return this.logic.need_step(this.reserveStep.with({ sku }), {
       name: 'stock',
       errorType: 'STOCK_ERROR',
       errorMessage: 'Could not reserve the stock',

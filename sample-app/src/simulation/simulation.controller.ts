@@ -1,64 +1,51 @@
 import { Body, Controller, Get, NotFoundException, Param, Put } from '@nestjs/common';
 import { z } from 'zod';
-import { Faults } from './faults.js';
-import { MODES, type Mode, type Upstream } from './upstream.js';
-import { Upstreams } from './upstreams.js';
+import { Controls, type Faults, type UpstreamState } from './simulation.js';
+import { MODES } from './upstream.js';
 
 const change = z.object({ mode: z.enum(MODES) }, 'Send a JSON object with "mode"');
 const toggle = z.object({ on: z.boolean() }, 'Send a JSON object with "on"');
 
-interface UpstreamState {
-  name: string;
-  mode: Mode;
-  inFlight: number;
-}
-
-const stateOf = ({ name, mode, inFlight }: Upstream): UpstreamState => ({ name, mode, inFlight });
+const unknownName = (names: string[]): Error =>
+  new NotFoundException(`name must be one of ${names.join(', ')}`);
 
 @Controller()
 export class SimulationController {
-  constructor(
-    private readonly upstreams: Upstreams,
-    private readonly faults: Faults,
-  ) {}
+  constructor(private readonly controls: Controls) {}
 
   @Get('upstreams')
-  list(): UpstreamState[] {
-    return [...this.upstreams.byName.values()].map(stateOf);
+  async list(): Promise<UpstreamState[]> {
+    return (await this.controls.overview()).upstreams;
   }
 
   @Put('upstreams/:name')
-  set(
+  async set(
     @Param('name') name: string,
     @Body({ schema: change }) body: z.infer<typeof change>,
-  ): UpstreamState {
-    const upstream = this.upstreams.byName.get(name);
-    if (!upstream) {
-      throw new NotFoundException(
-        `name must be one of ${[...this.upstreams.byName.keys()].join(', ')}`,
-      );
-    }
-    upstream.setMode(body.mode);
-    return stateOf(upstream);
+  ): Promise<UpstreamState> {
+    const state = await this.controls.setMode(name, body.mode);
+    if (!state) throw unknownName((await this.list()).map((upstream) => upstream.name));
+    return state;
   }
 
   @Get('faults')
-  listFaults(): Faults {
-    return this.faults;
+  async faults(): Promise<Faults> {
+    return (await this.controls.overview()).faults;
   }
 
-  @Put('faults/save')
-  setFault(@Body({ schema: toggle }) body: z.infer<typeof toggle>): Faults {
-    this.faults.save = body.on;
-    return this.faults;
+  @Put('faults/:name')
+  async setFault(
+    @Param('name') name: string,
+    @Body({ schema: toggle }) body: z.infer<typeof toggle>,
+  ): Promise<Faults> {
+    const names = Object.keys(await this.faults());
+    if (!names.includes(name)) throw unknownName(names);
+    return this.controls.setFault(name as keyof Faults, body.on);
   }
 
   /** The charges and reservations that stand. */
   @Get('ledger')
-  ledger(): { charges: object[]; reservations: object[] } {
-    return {
-      charges: this.upstreams.records('card', 'wallet'),
-      reservations: this.upstreams.records('stock'),
-    };
+  ledger(): Promise<{ charges: object[]; reservations: object[] }> {
+    return this.controls.ledger();
   }
 }

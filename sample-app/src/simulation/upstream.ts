@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
@@ -11,16 +10,23 @@ export type Mode = (typeof MODES)[number];
 /** The answer to a read, or `undefined` for a 404. */
 export type Lookup = (query: URLSearchParams) => object | undefined;
 
+/** A charge or a reservation. */
+export type Entry = Record<string, unknown>;
+
+type Reply = [status: number, body: object];
+
 const SLOW_MS = 600;
 
 /** A simulated service: a real HTTP server on a free loopback port, which can be made to misbehave. */
 export class Upstream {
   /** What has been created and not deleted. */
-  readonly records = new Map<string, object>();
+  readonly records = new Map<string, Entry>();
   /** How many requests it is holding. */
   inFlight = 0;
   readonly server: Server = createServer((request, response) => void this.serve(request, response));
-  private readonly events = new EventEmitter().setMaxListeners(0);
+  /** Emits `created` and `deleted` with the record, before it replies. */
+  readonly events = new EventEmitter().setMaxListeners(0);
+  private readonly cancelled = new Set<string>();
 
   constructor(
     readonly name: string,
@@ -54,7 +60,7 @@ export class Upstream {
     response.once('close', () => gone.abort());
     this.inFlight++;
     try {
-      const body = request.method === 'POST' ? ((await json(request)) as object) : {};
+      const body = request.method === 'PUT' ? ((await json(request)) as object) : {};
       await sleep(this.mode === 'slow' ? SLOW_MS : this.latency, undefined, gone);
       while (this.mode === 'hang') await once(this.events, 'mode', gone);
       const [status, reply] = this.answer(request, body);
@@ -67,16 +73,32 @@ export class Upstream {
     }
   }
 
-  private answer({ method, url = '/' }: IncomingMessage, body: object): [number, object] {
-    if (this.mode === 'down') return [503, { error: `${this.name} is down` }];
+  private answer({ method, url = '/' }: IncomingMessage, body: object): Reply {
     const { pathname, searchParams } = new URL(url, 'http://upstream');
-    if (method === 'POST') {
-      const record = { ...body, id: randomUUID(), provider: this.name };
-      this.records.set(record.id, record);
-      return [201, record];
-    }
-    if (method === 'DELETE') return [200, { deleted: this.records.delete(pathname.split('/')[2]) }];
+    const id = pathname.split('/')[2];
+    // A write that it refused is undone too. Were that to fail as well, every payment that passes
+    // over the wallet, which starts down, would leave an undo to retry.
+    if (method === 'DELETE' && !this.records.has(id)) return this.delete(id);
+    if (this.mode === 'down') return [503, { error: `${this.name} is down` }];
+    if (method === 'PUT') return this.create(id, body);
+    if (method === 'DELETE') return this.delete(id);
     const found = this.lookup(searchParams);
     return found ? [200, { provider: this.name, ...found }] : [404, { error: 'Not found' }];
+  }
+
+  private create(id: string, body: object): Reply {
+    if (this.cancelled.has(id)) return [409, { error: 'This id has been cancelled' }];
+    const record = { ...body, id, provider: this.name };
+    this.records.set(id, record);
+    this.events.emit('created', record);
+    return [201, record];
+  }
+
+  private delete(id: string): Reply {
+    const record = this.records.get(id);
+    this.cancelled.add(id);
+    this.records.delete(id);
+    if (record) this.events.emit('deleted', record);
+    return [200, { deleted: !!record }];
   }
 }

@@ -1,4 +1,4 @@
-import { Injectable, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
+import type { UpstreamName } from '../checkout/upstream.client.js';
 import { Upstream, type Lookup, type Mode } from './upstream.js';
 
 const CENTS = new Map([
@@ -15,7 +15,7 @@ const product: Lookup = (query) => {
 };
 
 /** Each upstream's mode at start, its latency in ms, and what it answers to a read. */
-const PLAN = {
+const PLAN: Record<UpstreamName, [Mode, number, Lookup?]> = {
   card: ['up', 30],
   wallet: ['down', 40],
   stock: ['up', 20],
@@ -27,33 +27,9 @@ const PLAN = {
   'coupon-a': ['up', 15, () => ({ percentOff: 10 })],
   'coupon-b': ['up', 45, () => ({ percentOff: 5 })],
   catalog: ['up', 10, product],
-} satisfies Record<string, [Mode, number, Lookup?]>;
+};
 
-export type UpstreamName = keyof typeof PLAN;
-
-@Injectable()
-export class Upstreams implements OnModuleInit, OnApplicationShutdown {
-  readonly byName = new Map(
-    Object.entries<[Mode, number, Lookup?]>(PLAN).map(([name, plan]) => [
-      name,
-      new Upstream(name, ...plan),
-    ]),
-  );
-
-  origin(name: UpstreamName): string {
-    return this.byName.get(name)!.origin;
-  }
-
-  records(...names: UpstreamName[]): object[] {
-    return names.flatMap((name) => [...this.byName.get(name)!.records.values()]);
-  }
-
-  async onModuleInit(): Promise<void> {
-    await Promise.all([...this.byName.values()].map((upstream) => upstream.start()));
-  }
-
-  // The last phase of a shutdown, so that refunds still find their servers.
-  async onApplicationShutdown(): Promise<void> {
-    await Promise.all([...this.byName.values()].map((upstream) => upstream.stop()));
-  }
+export function createUpstreams(): Record<UpstreamName, Upstream> {
+  const entries = Object.entries(PLAN).map(([name, plan]) => [name, new Upstream(name, ...plan)]);
+  return Object.fromEntries(entries) as Record<UpstreamName, Upstream>;
 }
