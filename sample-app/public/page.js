@@ -5,6 +5,7 @@ const REQUESTS = [
   ['GET', '/quotes/ACME'],
   ['POST', '/orders', { amount: 25, sku: 'book' }],
 ];
+const OUTCOMES = { 'too-few': 'failed', 'too-many': 'too many succeeded', timeout: 'timed out' };
 // Late values and undos come after the reply, so the timeline is read again for a while.
 const FOLLOW_MS = 30_000;
 
@@ -63,7 +64,7 @@ function showTimeline(gates) {
   const span = Math.max(1, ...all.map(({ end, undo }) => undo?.end ?? end));
   byId('timeline').replaceChildren(
     ...gates.flatMap(({ label, outcome = 'running', rows }) => [
-      element('h3', {}, `${label}: ${outcome}`),
+      element('h3', {}, `${label}: ${OUTCOMES[outcome] ?? outcome}`),
       ...rows.toSorted((a, b) => a.start - b.start).map((row) => timelineRow('row', row, span)),
     ]),
     rollback(all, span),

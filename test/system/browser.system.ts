@@ -34,7 +34,7 @@ beforeEach(async () => {
   });
   closeLater(() => app.kill('SIGKILL'));
   [url] = /http:\S+/.exec(await once(app.stdout, 'data'));
-  page = await browser.newPage({ viewport: { width: 1240, height: 680 } });
+  page = await browser.newPage({ viewport: { width: 1240, height: 690 } });
   closeLater(() => page.close());
   faults = [];
   page.on('pageerror', (error) => faults.push(error));
