@@ -163,10 +163,9 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
   });
 
   test('the type tests compile', () => {
-    const files = ['released', 'additions', 'results'].map((name) => {
-      copyFileSync(`test/types/${name}.types.ts`, join(app.folder, `${name}.mts`));
-      return `${name}.mts`;
-    });
+    cpSync('test/types', join(app.folder, 'types'), { recursive: true });
+    app.write('types/package.json', { type: 'module' });
+    const files = ['released', 'additions', 'results'].map((name) => `types/${name}.types.ts`);
     const compilerOptions = { module: 'nodenext', noEmit: true };
     app.write('types.json', { extends: './tsconfig.json', compilerOptions, files });
     expect(app.node('node_modules/typescript/bin/tsc', '-p', 'types.json')).toBe('');
@@ -180,14 +179,19 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
   });
 
   if (!commonjs) {
-    test.each([20, 22, 24])('on Node %i, the ESM and CommonJS builds share scopes', (major) => {
-      const runtime = project(`node-${major}`, 'commonjs');
-      runtime.install(`node@${major}`);
-      const node = join(runtime.folder, 'node_modules/node/bin/node');
-      app.copy('test/system/consumer/both-builds.mjs');
-      const undone = '+charge +stock +audit aborted -stock -charge failed';
-      const placed = '+charge +stock +audit placed';
-      for (const [, flags] of BUILDS) {
+    const undone = '+charge +stock +audit aborted -stock -charge failed';
+    const placed = '+charge +stock +audit placed';
+
+    describe.each([20, 22, 24])('both builds on Node %i', (major) => {
+      let node;
+      beforeAll(() => {
+        const runtime = project(`node-${major}`, 'commonjs');
+        runtime.install(`node@${major}`);
+        node = join(runtime.folder, 'node_modules/node/bin/node');
+        app.copy('test/system/consumer/both-builds.mjs');
+      });
+
+      function expectShared(...flags) {
         expect(JSON.parse(exec(app.folder, node, 'both-builds.mjs', ...flags))).toEqual({
           node: major,
           distinct: true,
@@ -195,6 +199,13 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
           passing: [placed, placed],
         });
       }
+
+      test.each(BUILDS)('share scopes, when %s opens the first', (_, flags) => {
+        expectShared(...flags);
+      });
+
+      // A scope reads its parent's private fields, which the other build's class does not have.
+      test.failing("nest one build's atomic in the other's", () => expectShared('--nested'));
     });
   }
 

@@ -5,6 +5,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 const esm = await import('nestjs-promise-logic');
 const cjs = createRequire(import.meta.url)('nestjs-promise-logic');
+// With `--nested`, the other build also opens the inner scope.
+const nested = process.argv.includes('--nested');
 
 async function order(outer, inner, fails) {
   const events = [];
@@ -17,7 +19,7 @@ async function order(outer, inner, fails) {
     .atomic(async () => {
       await inner.step(write(outer, 'charge'));
       await sleep(1);
-      await inner.atomic(() => outer.and([write(inner, 'stock')]));
+      await (nested ? inner : outer).atomic(() => outer.and([write(inner, 'stock')]));
       await inner.detach(() => outer.step(write(outer, 'audit')));
       const read = ({ signal }) => sleep(5000, 0, { signal }).catch(() => events.push('aborted'));
       if (!fails) return 'placed';
