@@ -52,6 +52,8 @@ export class Hedge<Task extends Queued> implements Pace<Task> {
     if (extra && !(due && this.#plan.allows())) return undefined;
     this.#waiting -= tally.weightOf(task.index);
     this.#plan.started(task, extra);
+    // A fixed hedge keeps its beat. A learnt delay is a task's latency, so it counts from the newest.
+    if (typeof this.#policy !== 'number') this.#stopTimer();
     return extra ? 'extra' : 'needed';
   }
 
@@ -71,7 +73,12 @@ export class Hedge<Task extends Queued> implements Pace<Task> {
   }
 
   close(): void {
-    clearTimeout(this.#timer);
+    this.#stopTimer();
     this.#plan.close();
+  }
+
+  #stopTimer(): void {
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
+    this.#timer = undefined;
   }
 }

@@ -23,7 +23,7 @@ export class Budget {
 
   /** From 0 with all of it saved, to 1 with none. */
   get strain(): number {
-    return this.#saved > 0 ? 1 - this.#saved / this.#most : 1;
+    return this.#most && Math.min(1, 1 - this.#saved / this.#most);
   }
 
   get allows(): boolean {
@@ -40,6 +40,11 @@ export class Budget {
   /** It may go into debt, which later calls repay. */
   pay(): void {
     this.#saved = Math.max(-this.#share * RECENT_CALLS, this.#saved - 1);
+    this.#extra++;
+  }
+
+  /** Counts an extra call that costs nothing. */
+  waive(): void {
     this.#extra++;
   }
 }

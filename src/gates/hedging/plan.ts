@@ -1,109 +1,114 @@
 import type { HedgePlan, Keyed } from '../types/hedge-policy.js';
-import type { Budget } from './budget.js';
-import type { Latencies } from './latencies.js';
-import type { Replica, Replicas } from './replicas.js';
+import type { Replica } from './replicas.js';
+import type { Track } from './track.js';
 
-/** What all the calls of one kind share. */
-export interface Knowledge {
-  readonly latencies: Latencies;
-  readonly budget: Budget;
-  readonly replicas: Replicas;
-  /** The number of calls so far. */
-  readonly calls: number;
-  /** The latency that is usual, and the time to wait before an extra task. */
-  readonly usual: number;
-  readonly delay: number;
-}
-
-/**
- * A task that has taken so many times the usual is hedged on credit. It is well above the tenfold
- * of an overload, in which extra calls would do harm.
- */
-const STUCK = 20;
+/** A cancelled task counts as at most so many times the answer that beat it. */
+const LONGEST_LOSS = 50;
 
 interface Flight {
-  task: Keyed;
-  replica: Replica;
-  startedAt: number;
+  readonly task: Keyed;
+  readonly replica: Replica;
+  readonly startedAt: number;
   ended: boolean;
 }
 
 /** The hedging of one call: it asks what the earlier ones have learnt, and adds to it. */
 export class AdaptivePlan implements HedgePlan {
   eager: boolean;
-  readonly #known: Knowledge;
+  readonly #track: Track;
   /** The task that leads only to be tried. The best one starts beside it, so it costs no time. */
   readonly #probe: Keyed | undefined;
-  readonly #flights: Flight[] = [];
-  /** When the latest task to answer had started. */
+  #flights: Flight[] = [];
+  /** When the latest task to answer had started, and how long it took. */
   #winnerStartedAt = -Infinity;
+  #winnerTook = Infinity;
+  /** How long the newest task had run when an extra one was last refused. */
+  #refusedAfter = 0;
+  #scouts = false;
 
-  constructor(known: Knowledge, probe: Keyed | undefined) {
-    this.#known = known;
+  constructor(track: Track, probe: Keyed | undefined) {
+    this.#track = track;
     this.#probe = probe;
     this.eager = !!probe;
   }
 
+  // A call that was refused asks ever less often, or an outage would keep the event loop busy.
   delay(): number {
-    return this.#known.delay;
+    return Math.max(this.#track.delay, Math.ceil(this.#refusedAfter / 4));
   }
 
   allows(): boolean {
-    const { budget, usual, delay } = this.#known;
-    if (delay === Infinity) return false;
-    const now = performance.now();
-    const running = this.#flights.filter(({ ended }) => !ended);
-    // Since these began, their replicas have missed other calls and answered none: a failure.
-    const down = ({ replica, startedAt }: Flight): boolean =>
-      replica.missedAt > startedAt && replica.answeredAt < startedAt;
-    if (!this.eager && running.length && running.every(down)) return true;
-    const waited = now - (this.#flights.at(-1)?.startedAt ?? -Infinity);
+    const { budget } = this.#track;
     this.eager = false;
-    if (!budget.allows && waited < STUCK * Math.max(usual, delay / 2)) return false;
-    budget.pay();
+    if (budget.allows) budget.pay();
+    else if (!this.#needsRescue()) return false;
+    // To replace a sick replica is to answer a failure, and no later call has to make up for it.
+    else if (this.#flights.some(({ ended, replica }) => !ended && replica.sick)) budget.waive();
+    else budget.pay();
     return true;
   }
 
   started(task: Keyed, extra: boolean): void {
-    const { budget, replicas, calls } = this.#known;
+    const { budget, replicas, calls } = this.#track;
     const replica = replicas.get(task.key);
     replica.lastTried = calls;
     if (!extra) budget.earn();
-    this.#flights.push({ task, replica, startedAt: performance.now(), ended: false });
+    this.#refusedAfter = 0;
+    const flight = { task, replica, startedAt: performance.now(), ended: false };
+    // Most calls have one task, and a first `push` would allocate room for 17.
+    if (this.#flights.length) this.#flights.push(flight);
+    else this.#flights = [flight];
   }
 
   ended(task: Keyed, outcome: 'fulfilled' | 'rejected' | 'timed out'): void {
     const flight = this.#flights.find((candidate) => candidate.task === task);
     if (!flight) return;
     const { replica, startedAt } = flight;
-    const now = performance.now();
+    const ms = performance.now() - startedAt;
     flight.ended = true;
     if (outcome === 'fulfilled') {
-      this.#known.latencies.add(now - startedAt);
-      replica.answered(now - startedAt, now, task === this.#probe);
+      this.#track.answered(startedAt, ms);
+      replica.answered(ms, task === this.#probe);
       this.#winnerStartedAt = Math.max(this.#winnerStartedAt, startedAt);
+      this.#winnerTook = ms;
     } else {
       // A quick failure says nothing of how long an answer takes.
-      if (outcome === 'timed out') this.#cutShort(flight, now);
-      replica.missed(now);
+      if (outcome === 'timed out') this.#cutShort(replica, ms);
+      replica.missed();
     }
   }
 
   close(): void {
-    for (const flight of this.#flights) {
-      if (flight.ended) continue;
-      const now = performance.now();
-      const overtaken = flight.startedAt < this.#winnerStartedAt && flight.task !== this.#probe;
-      this.#cutShort(flight, now);
-      if (overtaken && now - flight.startedAt >= this.#known.usual) flight.replica.missed(now);
+    for (const { task, replica, startedAt, ended } of this.#flights) {
+      if (ended) continue;
+      const ms = performance.now() - startedAt;
+      const overtaken = startedAt < this.#winnerStartedAt && task !== this.#probe;
+      const late = ms >= this.#track.usual;
+      this.#cutShort(replica, ms);
+      if (overtaken && late) replica.missed();
     }
   }
 
-  #cutShort({ replica, startedAt }: Flight, now: number): void {
-    const ms = now - startedAt;
-    // Leaving slow losers out would pull the quantile down, and one sick replica would drag it up.
-    if (ms >= this.#known.usual && replica.missedAt < startedAt && !replica.sick)
-      this.#known.latencies.add(ms);
+  /**
+   * Whether the call is stuck, and an extra task is likely to help. A hang looks like an overload,
+   * in which that task would do harm, until some later task is answered. One call goes to find out.
+   */
+  #needsRescue(): boolean {
+    const track = this.#track;
+    const flights = this.#flights;
+    if (!flights.length) return false;
+    const now = performance.now();
+    this.#refusedAfter = now - flights.at(-1)!.startedAt;
+    if (this.#refusedAfter < track.stuckAfter) return false;
+    return track.answeredSince(flights[0].startedAt) || (this.#scouts ||= track.sendScout(now));
+  }
+
+  #cutShort(replica: Replica, ms: number): void {
+    const track = this.#track;
+    // Without its slow losers the quantile would sink. One sick replica would drag it up, and tasks
+    // that never answer would do so without end, since each is cancelled later than the last.
+    if (ms >= track.usual && replica.sound)
+      track.lost(Math.min(ms, LONGEST_LOSS * Math.max(1, this.#winnerTook)));
     replica.tookOver(ms);
   }
 }
