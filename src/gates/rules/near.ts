@@ -8,7 +8,7 @@ interface Vote {
 
 /**
  * Votes agree if their largest and smallest numbers are within a tolerance. The heaviest such run
- * leads, the narrowest of equals, and its median wins.
+ * leads, of equals the longest and then the narrowest, and its median wins.
  */
 export class NearValues implements Grouping {
   weight = 0;
@@ -42,8 +42,8 @@ export class NearValues implements Grouping {
       while (to < votes.length && this.#agree(votes[from].value, votes[to].value))
         sum += votes[to++].weight;
       const width = votes[to - 1].value - votes[from].value;
-      if (sum > best.weight || (sum === best.weight && width < best.width))
-        best = { from, to, weight: sum, width };
+      const lead = sum - best.weight || to - from - (best.to - best.from) || best.width - width;
+      if (lead > 0) best = { from, to, weight: sum, width };
     }
     this.weight = best.weight;
     this.#leaders = votes.slice(best.from, best.to);

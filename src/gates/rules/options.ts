@@ -34,6 +34,12 @@ const countWords = (least: number): string => `a whole number from ${least}`;
 const countFrom = (least: 0 | 1): Check<number> =>
   checkNumber(countWords(least), (count) => count < Infinity && (least ? count > 0 : count >= 0));
 
+const checkHedge: Check = (hedge, name) => {
+  if (Object(hedge) !== hedge) return checkTime(hedge, name);
+  if (ownTag(hedge) === 'AdaptiveHedge') return hedge;
+  return refuse(name, hedge, 'a number of ms, or what adaptiveHedge() returns');
+};
+
 export const COMMON = {
   name: checkText,
   timeout: checkTime,
@@ -51,8 +57,7 @@ export const COLLECT = { ...COMMON, early: checkBoolean };
 export const GATE = { ...COLLECT, errorType: checkText, errorMessage: checkText };
 export const HEDGE = {
   ...GATE,
-  hedge: (hedge: unknown, name: string) =>
-    ownTag(hedge) === 'AdaptiveHedge' ? hedge : checkTime(hedge, name),
+  hedge: checkHedge,
   stragglers: check('"keep" or "cancel"', (value) => value === 'keep' || value === 'cancel'),
 };
 export const COUNT = { ...GATE, count: countFrom(0) };

@@ -102,10 +102,14 @@ const anyReason: Test = ['', (t) => passIf(t.rejected || !t.pending)];
 const all: Need = (total) => total;
 const one: Need = () => 1;
 const none: Need = () => 0;
-const count: Need = (_, settings, gate, rounding = 0) =>
-  (settings.count ?? refuse(`${gate}: count`, undefined, 'a whole number from 0')) - rounding;
-const share: Need = (total, { count, max = 0.5 }, _, rounding = 0) => {
-  if (count) return Math.max(count - rounding, Number.MIN_VALUE);
+const count: Need = (_, settings, gate, rounding = 0) => {
+  const need = settings.count ?? refuse(`${gate}: count`, undefined, 'a whole number from 0');
+  // However small a count is, no votes at all must not reach it.
+  return need && Math.max(need - rounding, Number.MIN_VALUE);
+};
+const share: Need = (total, settings, gate, rounding = 0) => {
+  if (settings.count) return count(total, settings, gate, rounding);
+  const { max = 0.5 } = settings;
   if (rounding) return Math.min(max * total + rounding, total - rounding);
   // Dividing is exact where multiplying is not: 29 / 100 is 0.29, but 0.29 * 100 is below 29.
   let need = Math.floor(max * total);
