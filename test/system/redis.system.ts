@@ -1,10 +1,10 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { tmpdir } from 'node:os';
-import { beforeEach, expect, test } from '@jest/globals';
+import { beforeEach, describe, expect, test } from '@jest/globals';
 import { Redis } from 'ioredis';
-import { consensus, majority, undoable } from 'nestjs-promise-logic';
-import { eventually, reasonOf } from '../support/async.js';
+import { atomic, consensus, majority, undoable } from 'nestjs-promise-logic';
+import { after, eventually, reasonOf, watch } from '../support/async.js';
 import { closeLater, freePort } from '../support/servers.js';
 
 async function startNode() {
@@ -43,7 +43,8 @@ const read = (options) =>
     ),
     options,
   );
-const holders = () => Promise.all(nodes.map(({ client }) => client.get('lock')));
+const holdersOn = (some) => Promise.all(some.map(({ client }) => client.get('lock')));
+const holders = () => holdersOn(nodes);
 
 const RELEASE = "if redis.call('get', KEYS[1]) == ARGV[1] then redis.call('del', KEYS[1]) end";
 
@@ -91,4 +92,44 @@ test('a key that a stopped node grants after the failure is released too', async
   nodes[2].server.kill('SIGCONT');
   await eventually(holders, [null, 'other', null]);
   expect(await nodes[2].client.info('commandstats')).toMatch(/cmdstat_eval:calls=1,/);
+});
+
+describe('a lock over five nodes that keeps its stragglers', () => {
+  const take = () => lock('mine', { stragglers: 'keep' });
+  const mine = (count) => Array(count).fill('mine');
+
+  // The last one hangs, and the two before it grant only when the test lets them.
+  beforeEach(async () => {
+    nodes.push(await startNode(), await startNode());
+    for (const { server } of nodes.slice(2)) server.kill('SIGSTOP');
+  });
+
+  test('answers at the third grant, and ends up holding four', async () => {
+    const taken = watch(take());
+    await eventually(() => holdersOn(nodes.slice(0, 2)), mine(2));
+    await after(50);
+    expect(taken.status).toBe('pending');
+
+    nodes[2].server.kill('SIGCONT');
+    await eventually(() => taken.value?.length, 3);
+
+    nodes[3].server.kill('SIGCONT');
+    await eventually(() => holdersOn(nodes.slice(0, 4)), mine(4));
+    await after(50);
+    expect(await holdersOn(nodes.slice(0, 4))).toEqual(mine(4));
+    expect(await nodes[3].client.info('commandstats')).not.toContain('cmdstat_eval');
+  });
+
+  test('is released on all five if the work under it fails', async () => {
+    nodes[2].server.kill('SIGCONT');
+    const work = atomic(async () => {
+      await take();
+      for (const { server } of nodes.slice(3)) server.kill('SIGCONT');
+      throw new Error('No stock');
+    });
+    expect(await reasonOf(work)).toHaveProperty('message', 'No stock');
+    expect(await holders()).toEqual(Array(5).fill(null));
+    for (const { client } of nodes)
+      expect(await client.info('commandstats')).toMatch(/cmdstat_eval:calls=1,/);
+  });
 });
