@@ -91,6 +91,7 @@ describe.each(WORLDS)('$load, $speeds and $jitter replicas, seed $seed', (world)
     cluster.latency = (index) => (index < hung ? HANGS : healthy(index));
     const { latencies, answers } = await run(40);
     expect(answers.filter((from) => !(from >= hung))).toEqual([]);
-    expect(Math.max(...latencies)).toBeLessThan(hung * 3500);
+    // Beyond the budget, each hung replica costs a scout up to 2 s, and then the others their wait.
+    expect(Math.max(...latencies)).toBeLessThan(hung === 1 ? 3500 : 10_000);
   });
 });

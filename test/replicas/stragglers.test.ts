@@ -1,4 +1,4 @@
-import { describe, expect, jest, test } from '@jest/globals';
+import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import {
   and,
   atLeast,
@@ -36,6 +36,15 @@ const GATES = [
 ];
 
 describe.each(GATES)('%s', (name, gate, base) => {
+  const tasks = [];
+  const hung = () => tasks[tasks.push(probe()) - 1];
+
+  // Every app's shutdown waits for the plain functions' stragglers, so no test may leave one.
+  afterEach(async () => {
+    for (const task of tasks.splice(0)) task.resolve('ok');
+    await advance(1000);
+  });
+
   /** Two writes that take 5 ms, and a third input. `stored` has the writes that stand. */
   function setUp() {
     const stored = new Set();
@@ -75,7 +84,7 @@ describe.each(GATES)('%s', (name, gate, base) => {
   });
 
   test('leaves a plain task running, past its own timeout and signal', async () => {
-    const [task, caller] = [probe(), new AbortController()];
+    const [task, caller] = [hung(), new AbortController()];
     const result = watch(setUp().quorum(task, { timeout: 50, signal: caller.signal }));
     await advance(100);
     caller.abort();
@@ -85,7 +94,7 @@ describe.each(GATES)('%s', (name, gate, base) => {
 
   test('keeps nothing if it fails itself', async () => {
     const { quorum, storedAfter } = setUp();
-    const task = probe();
+    const task = hung();
     watch(quorum(undefined, { timeout: 2 }));
     watch(quorum(task, { timeout: 2 }));
     expect(await storedAfter(200)).toBe('');
@@ -95,7 +104,7 @@ describe.each(GATES)('%s', (name, gate, base) => {
   test.each([{ hedge: 1000 }, { concurrency: 1 }])(
     'starts no waiting task under %j',
     async (pace) => {
-      const task = probe();
+      const task = hung();
       const result = watch(setUp().quorum(task, pace));
       await advance(2000);
       expect([result.status, task.starts]).toEqual(['fulfilled', 0]);
@@ -117,7 +126,7 @@ describe.each(GATES)('%s', (name, gate, base) => {
     });
 
     test('has its plain straggler aborted by a failure', async () => {
-      const task = probe();
+      const task = hung();
       watch(and([() => setUp().quorum(task), () => failAfter(50)]));
       await advance(50);
       expect(task.signal.aborted).toBe(true);
@@ -125,7 +134,7 @@ describe.each(GATES)('%s', (name, gate, base) => {
 
     test('stands whole if that passes', async () => {
       const { quorum, storedAfter } = setUp();
-      const task = probe();
+      const task = hung();
       watch(and([() => quorum(), () => quorum(task), () => after(50)]));
       expect(await storedAfter(200)).toBe('abc');
       expect(task.signal.aborted).toBe(false);
@@ -142,7 +151,7 @@ describe.each(GATES)('%s', (name, gate, base) => {
   describe('in an atomic', () => {
     test('that returns, holds nothing up and stands whole', async () => {
       const { quorum, storedAfter } = setUp();
-      const task = probe();
+      const task = hung();
       const unit = watch(atomic(() => Promise.all([quorum(), quorum(task)])));
       await advance(5);
       expect(unit.status).toBe('fulfilled');
@@ -160,7 +169,7 @@ describe.each(GATES)('%s', (name, gate, base) => {
     });
 
     test('that throws, has its plain straggler aborted', async () => {
-      const task = probe();
+      const task = hung();
       watch(
         atomic(() =>
           setUp()
@@ -212,7 +221,7 @@ describe.each(GATES)('%s', (name, gate, base) => {
 
     test('that outlasts inputTimeout is aborted, or undone when it lands', async () => {
       const { quorum, storedAfter } = setUp();
-      const task = probe();
+      const task = hung();
       watch(quorum(undefined, { inputTimeout: 50 }));
       watch(quorum(task, { inputTimeout: 50 }));
       await advance(49);
@@ -283,7 +292,7 @@ describe.each(GATES)('%s', (name, gate, base) => {
 
     test('shutdown gives up on one that hangs', async () => {
       const { app, warnings, run } = await boot({ shutdownTimeout: 300 });
-      watch(setUp().quorum(probe(), {}, run));
+      watch(setUp().quorum(hung(), {}, run));
       await advance(5);
       const closing = watch(app.close());
       await advance(301);
