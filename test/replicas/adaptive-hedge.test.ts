@@ -17,7 +17,7 @@ import { Cluster, FAILS, HANGS, p99, seeded } from './support/simulation.js';
 useFakeTimers();
 
 /** Three replicas that have answered 300 calls in 5 ms each, unless `latency` says otherwise. */
-async function warm(options = {}, latency = (_index) => 5) {
+async function warm(options = {}, latency = () => 5) {
   const hedge = adaptiveHedge(options);
   const cluster = new Cluster(latency);
   const run = (calls, more?) => cluster.run({ calls, hedge, ...more });
