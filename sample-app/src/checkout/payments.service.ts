@@ -6,11 +6,16 @@ import { ChargeStep, type Charge } from './charge.step.js';
 export class PaymentsService {
   constructor(private readonly chargeStep: ChargeStep) {}
 
+  // The time limit is inside: around the `@Atomic`, it could answer 504 while the charge commits.
+  @Atomic({ undoTimeout: 500 })
+  async pay(amount: number): Promise<Charge> {
+    return this.chargeExactlyOne(amount);
+  }
+
   /** Exactly one provider may take the money. If both do, both charges are refunded. */
   @MaxTimer(2000, 'The payment providers are too slow')
-  @Atomic()
-  @Xor()
-  pay(amount: number): Promise<Charge> {
+  @Xor({ name: 'payment' })
+  private chargeExactlyOne(amount: number): Promise<Charge> {
     return inputs(this.charges(amount));
   }
 
