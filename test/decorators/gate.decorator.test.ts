@@ -12,28 +12,11 @@ import {
   useFakeTimers,
   watch,
 } from '../support/async.js';
+import { call, Foreign } from '../support/decorate.js';
 
 const { And, AtLeast, GatePromise, inputs, Majority, MaxTimer, Not, Or, undoable } = logic;
 
 useFakeTimers();
-
-/** Calls `body` as a method under `decorators`, listed top to bottom. */
-function call(decorators, body) {
-  class Subject {}
-  const descriptor = Reflect.decorate(decorators, Subject.prototype, 'run', {
-    value: body,
-    configurable: true,
-  });
-  Object.defineProperty(Subject.prototype, 'run', descriptor);
-  return new Subject().run();
-}
-
-const Foreign = (_target, _key, descriptor) => {
-  const method = descriptor.value;
-  descriptor.value = async function (...args) {
-    return method.apply(this, args);
-  };
-};
 
 describe.each([
   ['an array', (list) => () => list()],

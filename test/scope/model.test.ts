@@ -1,0 +1,202 @@
+// Random async programs. The oracle is told only what the program itself could see: how each
+// function ended, and which inputs each gate gave.
+import { getEventListeners } from 'node:events';
+import { expect, jest, test } from '@jest/globals';
+import fc from 'fast-check';
+import { atomic, detach, PromiseLogic, undoable } from 'nestjs-promise-logic';
+import { advance, after, unhandledIn, useFakeTimers } from '../support/async.js';
+
+useFakeTimers();
+
+const time = fc.nat(4).map((steps) => steps * 5);
+const maybe = (arbitrary) =>
+  fc.oneof({ arbitrary: fc.constant(undefined), weight: 3 }, { arbitrary, weight: 1 });
+const kind = (name, fields) => fc.record({ kind: fc.constant(name), ...fields });
+const weighted = (...pairs) =>
+  fc.oneof(...pairs.map(([weight, arbitrary]) => ({ weight, arbitrary })));
+
+const write = kind('write', {
+  ms: time,
+  undoMs: time,
+  ok: fc.constantFrom(true, true, true, true, true, false),
+});
+
+function body(depth) {
+  const inner = depth ? body(depth - 1) : fc.constant([]);
+  const gate = kind('gate', {
+    gate: fc.constantFrom(
+      'and',
+      'and',
+      'or',
+      'xor',
+      'race',
+      'majority',
+      'allSettled',
+      'allFulfilled',
+    ),
+    inputs: fc.array(fc.oneof(write, kind('task', { body: inner })), {
+      minLength: 1,
+      maxLength: 3,
+    }),
+    concurrency: maybe(fc.constant(1)),
+    timeout: maybe(time),
+    inputTimeout: maybe(time),
+  });
+  const statement = weighted(
+    [4, write],
+    [4, gate],
+    [1, kind('sleep', { ms: time })],
+    [1, kind('throw', {})],
+    [2, kind('try', { body: inner })],
+    [2, kind('atomic', { body: inner, abortAt: maybe(time), limit: maybe(time) })],
+    [1, kind('branch', { body: inner })],
+    [1, kind('detach', { writes: write })],
+  );
+  return fc.array(statement, { minLength: 1, maxLength: 4 });
+}
+
+async function play(root) {
+  const faults = [];
+  const effects = [];
+  const signals = [];
+  let clock = 0;
+  const check = (condition, fault) => condition || faults.push(fault);
+
+  // A frame is a function or an input. `dropped` is set if it threw or its gate did not give it.
+  const frameIn = (parent, fields) => ({ parent, dropped: false, order: clock++, ...fields });
+  const around = (frame) => (frame ? [frame, ...around(frame.parent)] : []);
+
+  function effectIn(frame, { ms, undoMs, ok }) {
+    const effect = { frame, undone: 0 };
+    return undoable(
+      async () => {
+        check(!around(frame).some(({ failed }) => failed), 'a task started in a failed scope');
+        if (ms) await after(ms);
+        if (!ok) throw 'refused';
+        effects.push(effect);
+      },
+      async () => {
+        effect.undone++;
+        effect.undoStartedAt = clock++;
+        if (undoMs) await after(undoMs);
+        effect.undoEndedAt = clock++;
+      },
+    );
+  }
+
+  async function runGate({ gate, inputs, ...options }, frame) {
+    const { concurrency, timeout, inputTimeout } = options;
+    const order = clock++;
+    const frames = inputs.map((_, turn) => frameIn(frame, { order, turn: concurrency && turn }));
+    const list = inputs.map((input, index) => {
+      if (input.kind === 'task') return () => runBody(input.body, frames[index]).then(() => index);
+      const { task, undo } = effectIn(frames[index], input);
+      return undoable(() => task().then(() => index), undo);
+    });
+    let given = [];
+    try {
+      const value = await PromiseLogic[gate](list, { concurrency, timeout, inputTimeout });
+      given = [value].flat().map((item) => (item.status ? item.value : item));
+    } finally {
+      frames.forEach((input, index) => (input.dropped = input.failed = !given.includes(index)));
+    }
+  }
+
+  function runAtomic({ body, abortAt, limit }, parent) {
+    const controller = new AbortController();
+    signals.push(controller.signal);
+    if (abortAt !== undefined) setTimeout(() => controller.abort(), abortAt);
+    const frame = frameIn(parent, { isAtomic: true });
+    const fn = () =>
+      runBody(body, frame).catch((error) => {
+        frame.dropped = true;
+        // It takes a moment for the throw to reach the scope.
+        setTimeout(() => (frame.failed = true));
+        throw error;
+      });
+    const result = atomic(fn, { signal: controller.signal }).maxTimer(limit ?? Infinity);
+    return result.catch((error) => {
+      if (limit === undefined) frame.answeredAt = clock++;
+      throw error;
+    });
+  }
+
+  // A branch ends before its function does, unless that throws: then nobody waits for it.
+  async function runBody(statements, frame) {
+    const branches = [];
+    for (const statement of statements) {
+      const { kind } = statement;
+      if (kind === 'write') {
+        const input = frameIn(frame);
+        await PromiseLogic.step(effectIn(input, statement)).catch((error) => {
+          input.dropped = true;
+          throw error;
+        });
+      } else if (kind === 'gate') await runGate(statement, frame);
+      else if (kind === 'sleep') await after(statement.ms);
+      else if (kind === 'throw') throw 'thrown';
+      else if (kind === 'try')
+        await runBody(
+          statement.body.filter((s) => s.kind !== 'branch'),
+          frame,
+        ).catch(() => {});
+      else if (kind === 'atomic') await runAtomic(statement, frame);
+      else if (kind === 'branch')
+        branches.push(
+          runBody(
+            statement.body.filter((s) => s.kind !== 'branch'),
+            frame,
+          ).catch(() => {}),
+        );
+      else await detach(() => PromiseLogic.step(effectIn(undefined, statement.writes)));
+    }
+    await Promise.all(branches);
+  }
+
+  runAtomic(root, undefined).catch(() => {});
+  await advance(9000);
+
+  expect(faults).toEqual([]);
+  const stands = ({ frame }) => !around(frame).some(({ dropped }) => dropped);
+  expect(effects.map(({ undone }) => undone)).toEqual(
+    effects.map((effect) => (stands(effect) ? 0 : 1)),
+  );
+
+  const undoneBy = (effect) => around(effect.frame).find(({ dropped }) => dropped);
+  const undone = effects.filter((effect) => !stands(effect));
+  for (const older of undone) {
+    const scope = undoneBy(older);
+    if (scope.answeredAt && stands({ frame: scope.parent }))
+      check(older.undoEndedAt < scope.answeredAt, 'the caller was answered before the undo');
+    for (const newer of undone.filter((other) => other !== older && undoneBy(other) === scope)) {
+      // Where their paths part, they are in two gates of one function, or two inputs of one gate.
+      const [a, b] = [
+        [older, newer],
+        [newer, older],
+      ].map(([one, other]) =>
+        around(one.frame).findLast((frame) => !around(other.frame).includes(frame)),
+      );
+      if (a.order === b.order ? a.turn < b.turn : a.order < b.order)
+        check(newer.undoEndedAt < older.undoStartedAt, 'what was older was undone first');
+    }
+  }
+  expect(faults).toEqual([]);
+  expect(signals.flatMap((signal) => getEventListeners(signal, 'abort'))).toEqual([]);
+  expect(jest.getTimerCount()).toBe(0);
+  return effects;
+}
+
+test('random async programs keep every invariant', async () => {
+  const seen = { kept: 0, undone: 0 };
+  const program = fc.record({ body: body(2), abortAt: maybe(time), limit: maybe(time) });
+  const unhandled = await unhandledIn(() =>
+    fc.assert(
+      fc.asyncProperty(program, async (root) => {
+        for (const { undone } of await play(root)) seen[undone ? 'undone' : 'kept']++;
+      }),
+      { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 1000) },
+    ),
+  );
+  expect(unhandled).toEqual([]);
+  expect(Math.min(seen.kept, seen.undone)).toBeGreaterThan(300);
+}, 120_000);
