@@ -1,3 +1,4 @@
+import { BRIDGED } from '../gates/inputs/strays.js';
 import type { AnyInput, Input, Inputs } from '../gates/types/input-types.js';
 import type { ConsensusOptions } from '../gates/types/option-types.js';
 import type { Mistake } from './wrap-method.js';
@@ -53,11 +54,9 @@ type IfMisnamed<R, I, Rest> = unknown extends R
 // The first branch is there for the compiler to infer `R` from.
 type Reported<R, I> = unknown extends R ? Promise<R> : Mistake<Misnamed<R, I>>;
 
-const ITEMS = Symbol.for('nestjs-promise-logic.inputs');
-
 /** What `inputs()` really returns. */
 export interface Bridged {
-  [ITEMS]: [items: unknown, options: unknown];
+  [BRIDGED]: [items: unknown, options: unknown];
   toJSON(): never;
 }
 
@@ -84,9 +83,9 @@ export function inputs<R, I extends Inputs | AnyInput>(
 ): Reported<R, I>;
 export function inputs(items: unknown, options?: unknown): unknown {
   // `toJSON` is an own property so that class-transformer, which skips inherited ones, meets it too.
-  const bridged: Bridged = { [ITEMS]: [items, options], toJSON };
+  const bridged: Bridged = { [BRIDGED]: [items, options], toJSON };
   return bridged;
 }
 
-export const unbridge = (result: unknown): Bridged[typeof ITEMS] | undefined =>
-  (result as Partial<Bridged> | undefined)?.[ITEMS];
+export const unbridge = (result: unknown): Bridged[typeof BRIDGED] | undefined =>
+  (result as Partial<Bridged> | undefined)?.[BRIDGED];

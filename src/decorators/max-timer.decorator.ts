@@ -1,20 +1,14 @@
 import { checkText, checkTime } from '../gates/support/arguments.js';
-import { tagOf } from '../gates/support/values.js';
 import type { Numeric } from '../gates/types/option-types.js';
 import { hostOf, injectHost } from './host.js';
-import { callTimed, type TimedMethod } from './timed-call.js';
+import { callTimed } from './timed-call.js';
 import { planFor, wrapMethod, type GateDecorator, type Method } from './wrap-method.js';
 
 const RETURN_TYPE = 'design:returntype';
 
-function declaredReturn(
-  target: object,
-  key: string | symbol,
-  method: Method,
-): TimedMethod['returns'] {
+function isDeclaredSynchronous(target: object, key: string | symbol): boolean {
   const type = Reflect.getMetadata(RETURN_TYPE, target, key) as { name?: string } | undefined;
-  if (tagOf(method) === 'AsyncFunction' || type?.name?.endsWith('Promise')) return 'promise';
-  return Reflect.hasMetadata(RETURN_TYPE, target, key) ? 'other' : 'unknown';
+  return Reflect.hasMetadata(RETURN_TYPE, target, key) && !type?.name?.endsWith('Promise');
 }
 
 /**
@@ -33,8 +27,8 @@ export function MaxTimer(ms: Numeric, message?: string): GateDecorator {
 
     // With another wrapper between this and those, that wrapper's time needs a bound too.
     const isAbove = !!(plan.gate ?? plan.atomic);
-    const returns = declaredReturn(target, key, method);
-    const timed = { name: plan.name, ms: limit, message, returns };
+    const throwsAtOnce = isDeclaredSynchronous(target, key);
+    const timed = { name: plan.name, ms: limit, message, throwsAtOnce };
     injectHost(target);
     wrapMethod(descriptor, function (...args) {
       if ((plan.gate ?? plan.atomic) && !isAbove) return method.apply(this, args);

@@ -20,21 +20,22 @@ export interface TimedMethod {
   name: string;
   ms: number;
   message: string | undefined;
-  /** What the method's declaration says. `unknown` is treated as a promise when it throws. */
-  returns: 'promise' | 'other' | 'unknown';
+  /** Whether it is declared to return something other than a promise. */
+  throwsAtOnce: boolean;
 }
 
-/** Whether the method returned inputs for a gate, as opposed to a value. */
+/**
+ * Whether the method returned calls that are running, for a gate to wait for. A list of only tasks,
+ * undoables or Observables is a value: its caller decides which of them run.
+ */
 function isInputs(result: unknown, resolved: boolean): boolean {
   if (!isObject(result) || isNeverValue(result)) return false;
   if (unbridge(result)) return true;
-  if (Array.isArray(result)) return result.some(isWork);
   const contents = contentsOf(result);
-  if (!isPlainObject(result)) return contents.some(isWork);
-  // An object can have methods, and an `async` method can mean to hand a promise over in one.
-  const isRunnable = (item: unknown): boolean => !isFunction(item) && isWork(item);
-  if (!resolved) return contents.some(isRunnable);
-  return contents.some(isNeverValue) || (contents.some(isRunnable) && contents.every(isWork));
+  if (!contents.some((item) => !isNeverValue(item) && isThenable(item))) return false;
+  if (!isPlainObject(result) || contents.every(isWork)) return true;
+  // Data can have methods, and an `async` method can mean to hand a promise over with it.
+  return !resolved && !contents.some(isFunction);
 }
 
 function combine(timer: Run, name: string, inputs: unknown): unknown {
@@ -64,12 +65,11 @@ function limitFirstValue(
 
 /** Calls the method under its limit. A value stays a value, and an Observable an Observable. */
 export function callTimed(method: TimedMethod, host: Host, body: () => unknown): unknown {
-  const { name, ms, message, returns } = method;
+  const { name, ms, message, throwsAtOnce } = method;
   const run = new Run(TIMER_RULE, { name }, host);
   const { promise } = run;
+  run.outlivesCancel = true;
   run.limit(ms, message);
-  if (returns === 'promise') run.arm();
-  if (!run.promise) return promise;
 
   const startedAt = performance.now();
   let result: unknown;
@@ -77,7 +77,7 @@ export function callTimed(method: TimedMethod, host: Host, body: () => unknown):
     result = run.prepare(body);
   } catch (error) {
     run.pass(error);
-    if (returns !== 'other') return promise;
+    if (!throwsAtOnce) return promise;
     watch(promise, noop, noop);
     throw error;
   }
@@ -87,11 +87,13 @@ export function callTimed(method: TimedMethod, host: Host, body: () => unknown):
       return limitFirstValue(value, ms - (performance.now() - startedAt), method, host);
     return isInputs(value, true) ? brought(combine(run, name, value)) : value;
   };
-  if (isThenable(result)) {
+  if (isNeverValue(result)) {
+    run.outlivesCancel = false;
+  } else if (isThenable(result)) {
     if (!handleOf(result)) result = Promise.resolve(result).then(resolved);
   } else if (isInputs(result, false)) {
     result = combine(run, name, result);
-  } else if (!isNeverValue(result)) {
+  } else {
     run.dismiss();
     return isObservable(result) ? limitFirstValue(result, ms, method, host) : result;
   }

@@ -1,9 +1,9 @@
 import { Call, passedOn, type Rejection } from '../gates/engine/call.js';
-import type { Host } from '../gates/engine/host.js';
+import { DEFAULT_HOST, warnOnce, type Host } from '../gates/engine/host.js';
 import { Run } from '../gates/engine/run.js';
 import { Context } from '../gates/engine/task-context.js';
 import { reportUndoError } from '../gates/engine/undoer.js';
-import { byCaller, failed, type Cancellation } from '../gates/errors/cancellation.js';
+import { byCaller, failed, scopeFailed, type Cancellation } from '../gates/errors/cancellation.js';
 import { timeoutError, type Interrupted } from '../gates/errors/failure.js';
 import { isNeverValue } from '../gates/inputs/kinds.js';
 import { GLANCE, strayError } from '../gates/inputs/strays.js';
@@ -11,7 +11,7 @@ import { watch } from '../gates/inputs/watch.js';
 import { NO_SETTINGS } from '../gates/rules/options.js';
 import { STEP_RULE } from '../gates/rules/table.js';
 import { isObservable } from '../gates/support/observable.js';
-import { show } from '../gates/support/values.js';
+import { oneLine, show } from '../gates/support/values.js';
 import type { UndoErrorHandler } from '../gates/types/option-types.js';
 import { HANDLE, type Handle } from '../gates/undo/handle.js';
 import { UNDO_TIMEOUT } from '../gates/undo/patience.js';
@@ -27,11 +27,17 @@ export interface AtomicSettings {
 
 type Outcome = PromiseSettledResult<unknown>;
 
+const logUnder =
+  (name: string | undefined, host: Host): Terms['log'] =>
+  (message, error) =>
+    host.log(name === undefined ? message : `${oneLine(name)}: ${message}`, error);
+
 /** One run of an `atomic`: its function's outcome decides whether what its gates did stands. */
 export class AtomicCall extends Call implements Terms {
   unit: Terms['unit'];
   undoTimeout = UNDO_TIMEOUT;
   onUndoError: UndoErrorHandler | undefined;
+  log: Terms['log'];
   #name: string | undefined;
   readonly #handle: Handle;
   readonly #context = new Context('atomic');
@@ -39,6 +45,9 @@ export class AtomicCall extends Call implements Terms {
   #inner: FunctionScope | undefined;
   /** Set if no other `atomic` is around it. */
   #outermost: OutermostUnit | undefined;
+
+  /** Whether the function's outcome reached the caller, and not a timer's error. */
+  #answered = false;
 
   constructor(host: Host) {
     super(host);
@@ -57,6 +66,8 @@ export class AtomicCall extends Call implements Terms {
     this.unit = outer?.unit?.kept ? undefined : outer?.unit;
     this.undoTimeout = settings.undoTimeout ?? outer?.undoTimeout ?? UNDO_TIMEOUT;
     this.onUndoError = settings.onUndoError ?? outer?.onUndoError;
+    // A plain `atomic` knows of no app, so it leaves each gate to its own log.
+    this.log = this.host === DEFAULT_HOST ? outer?.log : logUnder(this.#name, this.host);
     if (!this.unit) this.unit = this.#outermost = new OutermostUnit(this);
     const inner = (this.#inner = new FunctionScope(outer, this));
     if (!this.#outermost) this.#handle.hold(inner);
@@ -75,11 +86,15 @@ export class AtomicCall extends Call implements Terms {
     else super.cancel(why);
   }
 
+  get label(): string {
+    return show(this.#name ?? 'atomic');
+  }
+
   overdue(): void {
     const name = this.#name ?? 'atomic';
     const message = `Work that was cancelled is still running after ${this.undoTimeout} ms`;
     const error = timeoutError(this.describe(), this.undoTimeout, message);
-    const what = `The wait before undoing ${show(name)}`;
+    const what = `The wait before undoing ${this.label}`;
     void reportUndoError(this.host, what, this.onUndoError, error, name, undefined);
   }
 
@@ -149,6 +164,7 @@ export class AtomicCall extends Call implements Terms {
   }
 
   #keep(): void {
+    this.#warnOfSurprises();
     if (this.#outermost) {
       this.#outermost.kept = true;
       this.#inner!.dissolve();
@@ -160,10 +176,22 @@ export class AtomicCall extends Call implements Terms {
     this.host.outstanding.delete(this);
   }
 
+  #warnOfSurprises(): void {
+    const unused = this.#outermost?.hasUnusedUndoables;
+    const unheard =
+      (!this.promise && !this.#answered) || (this.#outermost && this.#handle.unwanted);
+    if (!unused && !unheard) return;
+    const name = this.#name === undefined ? 'An atomic' : `The atomic ${show(this.#name)}`;
+    if (unused)
+      warnOnce(this.host, `${name} awaited an undoable that never ran: await step(undoable)`);
+    if (unheard && !this.#inner!.prune())
+      this.host.warn(`${name} returned after its caller had given up on it, so its work stands`);
+  }
+
   async #takeBack(cause: unknown): Promise<void> {
     const inner = this.#inner!;
     inner.revoke();
-    inner.cancel(failed(cause));
+    inner.cancel(scopeFailed(cause));
     await inner.quiet();
     this.#handle.settle();
     const patience = { ms: this.undoTimeout, forRunning: false };
@@ -174,6 +202,7 @@ export class AtomicCall extends Call implements Terms {
 
   #answer(outcome: Outcome): void {
     if (!this.promise) return;
+    this.#answered = true;
     const promise = this.seal();
     if (outcome.status === 'fulfilled') this.resolve(outcome.value);
     else this.reject(promise, { ...passedOn(outcome.reason), expected: !!this.scope?.cancelled });

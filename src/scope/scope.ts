@@ -11,6 +11,7 @@ export interface Terms {
   readonly unit: Unit | undefined;
   readonly undoTimeout: number;
   readonly onUndoError: UndoErrorHandler | undefined;
+  readonly log: Scope['log'];
   /** Reports that a wait for running work has run out. */
   overdue(): void;
 }
@@ -20,6 +21,7 @@ export const CANCEL_ONLY: Terms = {
   unit: undefined,
   undoTimeout: UNDO_TIMEOUT,
   onUndoError: undefined,
+  log: undefined,
   overdue() {},
 };
 
@@ -30,9 +32,12 @@ const cancelOnly = (member: Member): Revocable => ({
   prune: () => !member.running,
 });
 
-/** The gates that one function makes, in the order in which it made them. */
+/**
+ * The gates that one function makes, in the order in which it made them. Its parent may come from
+ * the other build, whose private members are out of reach.
+ */
 export class FunctionScope implements Scope, Stored {
-  readonly #parent: FunctionScope | undefined;
+  readonly parent: FunctionScope | undefined;
   readonly #terms: Terms;
   /** `dissolved`: it has ended and is no longer held, so later gates go to its parent. */
   #state: 'running' | 'ended' | 'dissolved' = 'running';
@@ -45,7 +50,7 @@ export class FunctionScope implements Scope, Stored {
   #quiet: Promise<void> | undefined;
 
   constructor(parent: FunctionScope | undefined, terms: Terms) {
-    this.#parent = parent;
+    this.parent = parent;
     this.#terms = terms;
     this.#why = parent?.cancelled;
     this.enter();
@@ -63,6 +68,10 @@ export class FunctionScope implements Scope, Stored {
     return this.#terms.onUndoError;
   }
 
+  get log(): Scope['log'] {
+    return this.#terms.log;
+  }
+
   get cancelled(): Cancellation | undefined {
     return this.#why;
   }
@@ -71,12 +80,23 @@ export class FunctionScope implements Scope, Stored {
     return this.#state === 'running';
   }
 
+  /** Whether a rollback waits, or has waited, for what runs here. */
+  get awaited(): boolean {
+    return !!this.#quiet;
+  }
+
   /** The scope that a gate made in this one's async context now belongs to. */
   get active(): FunctionScope | undefined {
-    // eslint-disable-next-line @typescript-eslint/no-this-alias
-    let scope: FunctionScope | undefined = this;
-    while (scope && scope.#forwards) scope = scope.#parent;
+    if (this.isActive) return this;
+    let scope = this.parent;
+    while (scope && !scope.isActive) scope = scope.parent;
     return scope;
+  }
+
+  // A task of an `atomic` that has committed can leave a timer or a connection behind.
+  get isActive(): boolean {
+    if (this.#state === 'running' || this.#fate !== 'standing') return true;
+    return !this.unit?.kept && (this.#state === 'ended' || !!this.#why);
   }
 
   join(member: Member): void {
@@ -112,19 +132,23 @@ export class FunctionScope implements Scope, Stored {
 
   /** Lets a scope that was cancelled, and has returned all the same, go on as a part of its parent. */
   resume(): void {
-    if (this.#fate === 'standing') this.#why = this.#parent?.cancelled;
+    if (this.#fate === 'standing') this.#why = this.parent?.cancelled;
   }
 
   enter(): void {
-    // eslint-disable-next-line @typescript-eslint/no-this-alias
-    let scope: FunctionScope | undefined = this;
-    while (scope && !scope.#busy++) scope = scope.#parent;
+    for (let scope = this.count(1); scope;) scope = scope.count(1);
   }
 
   leave(): void {
-    // eslint-disable-next-line @typescript-eslint/no-this-alias
-    let scope: FunctionScope | undefined = this;
-    for (; scope && !--scope.#busy; scope = scope.#parent) scope.#idle?.open();
+    for (let scope = this.count(-1); scope;) scope = scope.count(-1);
+  }
+
+  /** Gives the parent if this has now begun or ceased to be busy, and so counts there too. */
+  count(change: 1 | -1): FunctionScope | undefined {
+    const was = this.#busy;
+    this.#busy += change;
+    if (!this.#busy) this.#idle?.open();
+    return was && this.#busy ? undefined : this.parent;
   }
 
   cancel(why: Cancellation): void {
@@ -143,7 +167,7 @@ export class FunctionScope implements Scope, Stored {
     return (this.#quiet ??= within((this.#idle = new Latch()).opened, this.undoTimeout).then(
       (idle) => {
         // An enclosing scope that is being undone waits for the same work, and speaks for both.
-        if (!idle && !(this.#parent && this.#parent.#quiet)) this.#terms.overdue();
+        if (!idle && !this.parent?.awaited) this.#terms.overdue();
       },
     ));
   }
@@ -169,11 +193,5 @@ export class FunctionScope implements Scope, Stored {
     if (this.#why) return true;
     if (this.#state === 'ended') this.#state = 'dissolved';
     return this.#state === 'dissolved';
-  }
-
-  // A task of an `atomic` that has committed can leave a timer or a connection behind.
-  get #forwards(): boolean {
-    if (this.#state === 'running' || this.#fate !== 'standing') return false;
-    return (this.#state === 'dissolved' && !this.#why) || !!this.unit?.kept;
   }
 }

@@ -8,6 +8,7 @@ export class OutermostUnit implements Unit {
   arbiter: Arbiter | undefined;
   readonly #call: Pick<Revocable, 'cancel'>;
   #unwanted: Set<Revocable> | undefined;
+  #unused: Set<object> | undefined;
 
   constructor(call: Pick<Revocable, 'cancel'>) {
     this.#call = call;
@@ -15,6 +16,15 @@ export class OutermostUnit implements Unit {
 
   get unwanted(): Set<Revocable> {
     return (this.#unwanted ??= new Set());
+  }
+
+  get hasUnusedUndoables(): boolean {
+    return !!this.#unused?.size;
+  }
+
+  noteUndoable(undoable: object, used: boolean): void {
+    if (used) this.#unused?.delete(undoable);
+    else if (this.open) (this.#unused ??= new Set()).add(undoable);
   }
 
   cancel(why: Cancellation): void {

@@ -88,7 +88,7 @@ describe('on a fake clock', () => {
   ])('a method that %s', (_, method) => {
     test.each([
       [() => [after(5, 1), 2], [1, 2]],
-      [() => [() => 1, of(2)], [1, 2]],
+      [() => [() => 1, of(2), after(5, 3)], [1, 2, 3]],
       [() => ({ a: after(5, 1), b: of(2) }), { a: 1, b: 2 }],
       [() => new Map([['a', after(5, 1)]]), new Map([['a', 1]])],
       [() => inputs([1, () => 2], { concurrency: 1 }), [1, 2]],
@@ -99,10 +99,19 @@ describe('on a fake clock', () => {
       expect([state.value, jest.getTimerCount()]).toEqual([expected, 0]);
     });
 
+    test.each([
+      () => [writes().write('a'), writes().write('b')],
+      () => [jest.fn(), of(1)],
+      () => ({ id: 1, posts: never(), remove: jest.fn() }),
+    ])('what its caller is to run (%#) gives that, untouched', async (make) => {
+      const value = make();
+      expect(await timed(method(() => value))).toBe(value);
+    });
+
     test('inputs that are too slow has them cancelled and undone', async () => {
       const { undone, write } = writes();
       const task = probe();
-      const state = watch(timed(method(() => [write('a'), task])));
+      const state = watch(timed(method(() => [write('a'), task, never()])));
       await advance(50);
       expect([state.reason.message, task.signal.aborted, undone()]).toEqual([
         'Too slow',
@@ -141,7 +150,7 @@ describe('on a fake clock', () => {
         return slow();
       }
       @MaxTimer(1000) list() {
-        return slow();
+        return [after(100, 1)];
       }
       @MaxTimer(1000) returned() {
         return this.logic.and(slow());

@@ -1,3 +1,4 @@
+import { format } from 'node:util';
 import { describe, expect, jest, test } from '@jest/globals';
 import {
   allSettled,
@@ -103,7 +104,17 @@ describe('optional', () => {
     ]);
   });
 
-  test('refuses a bad option', () => {
+  test('awaits a fallback that is a promise, if it needs it', async () => {
+    expect(await and([optional(fail, Promise.resolve('cached')), optional(1, fail())])).toEqual([
+      'cached',
+      1,
+    ]);
+    await expect(step(optional(fail, fail('no cache')))).rejects.toBe('no cache');
+  });
+
+  test('refuses a bad option, options in place of the fallback, and a fallback to run', () => {
+    expect(() => optional(1, { timeout: 5 })).toThrow(/options come third/);
+    expect(() => optional(1, writes().write('a'))).toThrow(/fallback is never run/);
     expect(() => optional(1, 0, { timout: 1 })).toThrow(/optional does not take "timout"/);
   });
 });
@@ -124,6 +135,18 @@ describe('fatal', () => {
       0,
       'undo a',
     ]);
+  });
+
+  test('hears of a write that is declined after its inputTimeout', async () => {
+    const backup = probe();
+    const card = undoable(
+      () => failAfter(50, 'declined'),
+      () => {},
+    );
+    const fatal = (reason) => reason === 'declined';
+    const state = watch(or([card, backup], { concurrency: 1, inputTimeout: 20, fatal }));
+    await advance(50);
+    expect([state.reason, backup.starts]).toEqual(['declined', 0]);
   });
 
   test('holds for promises, and for a gate that the rejection would have passed', async () => {
@@ -218,6 +241,24 @@ describe('the order of undo', () => {
     expect(undone()).toBe('undo a');
     logged.mockRestore();
   });
+});
+
+test('the console gets no credential from a failed undo', async () => {
+  const logged = jest.spyOn(console, 'error').mockImplementation(() => {});
+  const error = Object.assign(new Error('POST http://host/?key=SECRET'), {
+    headers: { a: 'SECRET' },
+  });
+  const write = undoable(
+    () => 1,
+    () => fail(error),
+  );
+  await PromiseLogic.allRejected([write]);
+  await PromiseLogic.allRejected([write], { onUndoError: () => fail(error) });
+  await advance(0);
+  const lines = logged.mock.calls.map((line) => format(...line));
+  logged.mockRestore();
+  expect(lines).toEqual(Array(2).fill(expect.stringContaining('POST http://host/?key=***')));
+  expect(lines.join()).not.toContain('SECRET');
 });
 
 test('a running gate that one gate dropped stands if another then takes it', async () => {

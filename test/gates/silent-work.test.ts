@@ -1,6 +1,7 @@
 // Work that is handed to a gate is run and counted, or refused: never passed off as a value.
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import { instanceToPlain } from 'class-transformer';
+import { inputs } from 'nestjs-promise-logic';
 import {
   allFulfilled,
   allRejected,
@@ -51,23 +52,23 @@ describe('a Map', () => {
 
   test('gives a Map with the same keys, whatever they are', async () => {
     const [object, symbol] = [{ password: 'secret' }, Symbol('s')];
-    const inputs = () =>
+    const named = () =>
       new Map([
         [object, ({ key }) => key],
         [7, 'seven'],
         [symbol, fail('no')],
       ]);
-    expect(await allFulfilled(inputs())).toStrictEqual(
+    expect(await allFulfilled(named())).toStrictEqual(
       new Map([
         [object, object],
         [7, 'seven'],
       ]),
     );
-    expect(await allRejected(inputs())).toStrictEqual(new Map([[symbol, 'no']]));
-    expect((await allSettled(inputs())).get(7)).toEqual({ status: 'fulfilled', value: 'seven' });
+    expect(await allRejected(named())).toStrictEqual(new Map([[symbol, 'no']]));
+    expect((await allSettled(named())).get(7)).toEqual({ status: 'fulfilled', value: 'seven' });
     expect(await nor(new Map([['a', fail()]]))).toStrictEqual(new Map());
     expect((await stream(new Map([[7, 1]])).next()).value.key).toBe(7);
-    const error = await reasonOf(and(inputs()));
+    const error = await reasonOf(and(named()));
     expect(error.explain()).toContain('Symbol(s): rejected');
     expect(JSON.stringify(error) + error.explain()).not.toContain('secret');
   });
@@ -207,8 +208,12 @@ describe('warnings', () => {
   test.each([
     [({ or }) => or(started(), { concurrency: 1 }), /^or: concurrency has no task/],
     [({ or }) => or(started(), { hedge: 5, name: 'rates' }), /^or "rates": hedge has no task/],
-    [({ and }) => and({ items: started() }), /input "items" is a list of promises/],
-    [({ and }) => and({ items: [() => 1] }), /input "items" is a list of promises or tasks/],
+    [({ and }) => and({ items: started() }), /input "items" holds promises/],
+    [({ and }) => and({ items: [() => 1] }), /input "items" holds promises or tasks/],
+    [({ and }) => and({ items: { a: after(5) } }), /input "items" holds promises/],
+    [({ and }) => and({ items: () => started() }), /input "items" holds promises/],
+    [({ and }) => and({ items: Promise.resolve(started()) }), /input "items" holds promises/],
+    [({ and }) => and({ sent: async () => of(1) }), /async task "sent" gave an Observable/],
   ])('mistake %# gets one', async (call, message) => {
     expect(await warningsOf(call)).toEqual([expect.stringMatching(message)]);
   });
@@ -221,6 +226,37 @@ describe('warnings', () => {
   ])('sound call %# gets none', async (call) => {
     expect(await warningsOf(call)).toEqual([]);
   });
+});
+
+test.each([(made) => made, (made) => () => made, (made) => Promise.resolve(made)])(
+  'what inputs() returned is refused as an input (%#)',
+  async (as) => {
+    await expect(and([as(inputs([1]))])).rejects.toThrow(/needs a gate decorator/);
+  },
+);
+
+test("an undo's list of calls is run and awaited, and an undoable that it returns is reported", async () => {
+  const [sent, onUndoError] = [jest.fn(() => EMPTY), jest.fn()];
+  const list = undoable(
+    () => 1,
+    () => [defer(sent), failAfter(5, 'lost')],
+  );
+  await allRejected(
+    {
+      list,
+      lazy: undoable(
+        () => 2,
+        () => list,
+      ),
+    },
+    { onUndoError },
+  );
+  await advance(5);
+  expect(sent).toHaveBeenCalledTimes(1);
+  expect(onUndoError.mock.calls).toMatchObject([
+    [{ message: expect.stringContaining('returned an undoable') }, 'lazy', 2],
+    ['lost', 'list', 1],
+  ]);
 });
 
 describe('an Observable in an undoable', () => {

@@ -1,4 +1,5 @@
 import { describe, expect, jest, test } from '@jest/globals';
+import { Logger } from '@nestjs/common';
 import {
   allSettled,
   And,
@@ -8,7 +9,9 @@ import {
   createPromiseLogic,
   detach,
   GatePromise,
+  maxTimer,
   MaxTimer,
+  optional,
   or,
   PromiseLogicModule,
   PromiseLogicService,
@@ -36,6 +39,7 @@ import { writes } from '../support/writes.js';
 useFakeTimers();
 
 const ignore = () => {};
+Logger.overrideLogger(false);
 
 /** Runs `fn` atomically for `ms`. The log also shows when the caller was answered. */
 async function run(fn, options, ms = 1000) {
@@ -60,7 +64,7 @@ describe("the function's outcome", () => {
     const log = await run(async (write) => {
       await step(write('a', 0, 1));
       await Promise.all([and([write('b', 0, 10), write('c', 0, 5)])]);
-      await new Promise((resolve) => setTimeout(() => resolve(step(write('d', 0, 20)))));
+      await new Promise((resolve) => process.nextTick(() => resolve(step(write('d', 0, 20)))));
       throw 'boom';
     });
     expect(log).toBe('do a, do b, do c, do d, undo d, undo c, undo b, undo a, threw boom');
@@ -166,7 +170,7 @@ describe('the rollback', () => {
         ]);
         void after(100)
           .then(() => step(late))
-          .catch((error) => (refused = [error.type, error.cause, signal.aborted]));
+          .catch((error) => (refused = [error.type, error.cause.message, signal.aborted]));
         await step(write('b'));
         throw 'boom';
       });
@@ -176,7 +180,7 @@ describe('the rollback', () => {
       'boom',
       true,
       0,
-      ['ABORT_ERROR', 'boom', true],
+      ['ABORT_ERROR', expect.stringContaining('needs detach'), true],
     ]);
   });
 
@@ -281,6 +285,61 @@ describe('cancelling', () => {
       await advance(100);
       expect([log, jest.getTimerCount()]).toEqual([expected, 0]);
     });
+  });
+});
+
+test.each([
+  ['@MaxTimer', (save) => call([MaxTimer(5000)], save)],
+  ['maxTimer', (save) => maxTimer(save(), 5000)],
+])('a save under %s that lands after a cancellation is not refunded', async (_, timed) => {
+  for (const before of [0, 20]) {
+    const controller = new AbortController();
+    setTimeout(() => controller.abort(), 10);
+    const program = async (write, log) => {
+      await step(write('a'));
+      await after(before);
+      await timed(() => after(20).then(() => log.push('saved')));
+    };
+    expect(await run(program, { signal: controller.signal })).toBe('do a, saved, returned');
+  }
+});
+
+describe('warnings', () => {
+  async function warningsOf(start) {
+    const warn = jest.spyOn(console, 'warn').mockImplementation(ignore).mockClear();
+    watch(start(writes().write));
+    await advance(100);
+    const lines = warn.mock.calls.map((line) => line.at(-1));
+    warn.mockRestore();
+    return lines;
+  }
+
+  test.each([
+    [
+      (write) => atomic(async () => void (await write('a')), { name: 'buy' }),
+      /"buy" awaited an undoable that never ran/,
+    ],
+    [
+      (write) => atomic(() => step(write('a')).then(() => after(20))).maxTimer(10),
+      /after its caller had given up/,
+    ],
+  ])('surprise %# gets one', async (start, message) => {
+    expect(await warningsOf(start)).toEqual([expect.stringMatching(message)]);
+  });
+
+  test('undoables that gates get, or drop, earn none', async () => {
+    const start = (write) =>
+      atomic(
+        async () => {
+          const made = async (name) => write(name);
+          await or([made('a'), made('b'), () => made('c'), write('d'), optional(write('e'))], {
+            concurrency: 1,
+          });
+          await step(await made('f'));
+        },
+        { name: 'sound' },
+      );
+    expect(await warningsOf(start)).toEqual([]);
   });
 });
 
@@ -393,8 +452,25 @@ describe('the service', () => {
     const { log, write } = writes();
     watch(logic.atomic(() => logic.step(write('a')).then(() => failAfter(50))));
     void app.close().then(() => log.push('closed'));
-    await advance(100);
+    // It also waits for the undos that earlier tests have left hanging.
+    await advance(6000);
     expect(log).toEqual(['do a', 'undo a', 'closed']);
+  });
+
+  test("logs a plain gate's failed undo through the app, under its name", async () => {
+    const { logic, errors } = await start();
+    const card = undoable(ignore, () => fail(new Error('no refund')));
+    await reasonOf(logic.atomic(() => and({ card }).then(fail), { name: 'order' }));
+    expect(errors).toEqual(['order: The undo of "card" in "and" failed: Error: no refund']);
+  });
+
+  test('says what a shutdown has to leave', async () => {
+    const { app, logic, warnings } = await start({ shutdownTimeout: 10 });
+    await logic.allRejected({ card: undoable(ignore, never) }, { name: 'pay' });
+    watch(logic.atomic(never, { name: 'order' }));
+    watch(app.close());
+    await advance(100);
+    expect(warnings).toEqual([expect.stringContaining('still running: "card" in "pay", "order"')]);
   });
 
   test('lets custom names have those names', async () => {

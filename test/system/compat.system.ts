@@ -204,8 +204,7 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
         expectShared(...flags);
       });
 
-      // A scope reads its parent's private fields, which the other build's class does not have.
-      test.failing("nest one build's atomic in the other's", () => expectShared('--nested'));
+      test("nest one build's atomic in the other's", () => expectShared('--nested'));
     });
   }
 

@@ -39,7 +39,7 @@ export class Attempt {
   launch(task: unknown, layers: Layers): unknown {
     try {
       // A function that a task returns is its value.
-      for (let callable = true; !isPlainPromise(task);) {
+      for (let callable = true; isUndoable(task) || !isPlainPromise(task);) {
         if (callable && isFunction(task) && !isThenable(task)) {
           task = task(this.#context);
           callable = false;

@@ -122,7 +122,9 @@ export abstract class Call implements Owner, Limited {
 
   #abort(why: Cancellation, expected: boolean): void {
     if (!this.promise) return;
-    const error = withoutStack(() => abortError(this.describe(), why.cause));
+    const error = withoutStack(() =>
+      abortError(this.describe(), why.hint ? Error(why.hint, { cause: why.cause }) : why.cause),
+    );
     this.interrupt({ error, origin: 'own', expected }, why);
   }
 }

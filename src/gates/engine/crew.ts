@@ -1,9 +1,7 @@
-import { DISCARDED, timedOut, type Cancellation } from '../errors/cancellation.js';
-import { isTask } from '../inputs/kinds.js';
+import type { Cancellation } from '../errors/cancellation.js';
 import { unwrap } from '../inputs/optional.js';
-import { GLANCE, strayError, strayWarning, THOROUGH } from '../inputs/strays.js';
+import { strayError, strayWarning, THOROUGH } from '../inputs/strays.js';
 import { NO_SETTINGS, type Settings } from '../rules/options.js';
-import type { Rule } from '../rules/table.js';
 import type { Tally } from '../rules/tally.js';
 import { isThenable } from '../support/values.js';
 import type { UndoRunner } from '../undo/effect.js';
@@ -15,29 +13,17 @@ import { Hedge, idleWarning } from './hedge.js';
 import { warnOnce, type Host } from './host.js';
 import type { JobSite } from './job-site.js';
 import { Job } from './job.js';
-import { Leftovers } from './leftovers.js';
+import { Referee, type Employer } from './referee.js';
 import type { Reporter } from './reporter.js';
-import { Scheduler, type TaskOutcome } from './scheduler.js';
-import { compare, isFatal, needsScreen, screen, type Screened } from './screen.js';
+import { Scheduler } from './scheduler.js';
 import { Undoer } from './undoer.js';
 
-/** The gate that a crew works for. It ignores what it is told after its verdict. */
-export interface Employer {
-  readonly rule: Rule;
-  readonly host: Host;
-  readonly scope: Scope | undefined;
-  readonly settings: Settings;
-  count(index: number, outcome: Screened, job: Job): void;
-  /** Ends the gate with a reason that is not its own. */
-  pass(reason: unknown): void;
-  fail(error: unknown): void;
-}
-
-/** The jobs of one gate: it starts them, screens their outcomes, and ends them at the verdict. */
+/** The jobs of one gate: it makes them, starts them, and ends them at the verdict. */
 export class Crew implements JobSite<Job> {
   readonly host: Host;
   readonly scope: Scope | undefined;
   readonly reporter: Reporter | undefined;
+  readonly referee: Referee;
   readonly #employer: Employer;
   readonly #scheduler: Scheduler<Job>;
   // The next five go at the verdict. A task that never ends holds the crew, and they hold values.
@@ -48,7 +34,6 @@ export class Crew implements JobSite<Job> {
   /** By input index; inputs that need no job leave holes. */
   #jobs: (Job | undefined)[];
   #undoer: Undoer | undefined;
-  #leftovers: Leftovers | undefined;
   #tracked = false;
   /** Set while `concurrency` or `hedge` has had only running promises to act on. */
   #idle = false;
@@ -63,6 +48,7 @@ export class Crew implements JobSite<Job> {
     this.#handle = handle;
     this.#jobs = new Array<Job | undefined>(tally.total);
     this.#scheduler = new Scheduler<Job>(this, this.#settings.concurrency);
+    this.referee = new Referee(employer, this.#scheduler);
   }
 
   get jobs(): readonly (Job | undefined)[] {
@@ -129,6 +115,7 @@ export class Crew implements JobSite<Job> {
     this.#track();
     return (this.#undoer ??= new Undoer({
       host: this.host,
+      log: this.scope?.log,
       reporter: this.reporter,
       gate: this.gate,
       name: this.#settings.name,
@@ -139,25 +126,6 @@ export class Crew implements JobSite<Job> {
 
   refuse(error: unknown): void {
     this.#employer.fail(error);
-  }
-
-  dropped(response: Response): void {
-    (this.#leftovers ??= new Leftovers()).release(response);
-  }
-
-  arrived(job: Job, how: TaskOutcome, outcome: unknown): void {
-    const fulfilled = how === 'fulfilled';
-    try {
-      this.#count(
-        job,
-        this.#screen(job, fulfilled, outcome),
-        fulfilled ? outcome : undefined,
-        how === 'timed out',
-      );
-    } catch (error) {
-      job.discard(DISCARDED);
-      this.refuse(error);
-    }
   }
 
   /** Ends every job that the caller gets nothing from. `passed` is the tally of a gate that passed. */
@@ -181,7 +149,7 @@ export class Crew implements JobSite<Job> {
         job.drop(why);
       }
     }
-    this.#leftovers?.close(rule, passed);
+    this.referee.close(passed, keepsStragglers);
     this.#jobs = [];
     this.#tally = this.#handle = this.#custody = undefined;
     if (!keepsStragglers) this.#settings = NO_SETTINGS;
@@ -201,57 +169,21 @@ export class Crew implements JobSite<Job> {
 
   #add(index: number, input: unknown): Job {
     const key = this.#tally!.key(index);
-    const task = isTask(input);
-    if (!task) {
+    const job = (this.#jobs[index] = new Job(this, index, key, input));
+    if (!job.isTask) {
       const stray = strayError(this.gate, key, unwrap(input), THOROUGH);
       if (stray) throw stray;
       const warning = strayWarning(this.gate, key, unwrap(input));
       if (warning) warnOnce(this.host, warning);
     }
-    const job = (this.#jobs[index] = new Job(this, index, key, input, task));
     if (job.mayWrite) this.#track();
-    if (task) this.#queue(job);
+    if (job.isTask) this.#queue(job);
     return job;
   }
 
   #queue(job: Job): void {
     this.#tally!.setStarted(job.index, false);
     this.#scheduler.add(job);
-  }
-
-  #screen(job: Job, fulfilled: boolean, outcome: unknown): Screened {
-    if (!fulfilled) return { fulfilled, reason: outcome };
-    const stray = strayError(this.gate, job.key, outcome, GLANCE);
-    if (stray) throw stray;
-    if (needsScreen(this.#settings)) return screen(this.#settings, outcome, job.key);
-    return { fulfilled, value: outcome, compared: outcome };
-  }
-
-  #count(job: Job, outcome: Screened, value: unknown, expired: boolean): void {
-    const straggles = job.standing === 'straggling';
-    if (job.owns(value)) {
-      if (straggles) this.dropped(value);
-      else if (!this.#employer.rule.streams)
-        (this.#leftovers ??= new Leftovers()).add(job.index, value);
-    }
-    this.#scheduler.ended(
-      job,
-      outcome.fulfilled ? 'fulfilled' : expired ? 'timed out' : 'rejected',
-    );
-    if (outcome.fulfilled) {
-      job.report('fulfilled');
-    } else {
-      const { reason } = outcome;
-      const { fallback, stake, key } = job;
-      const fatal =
-        !fallback && !straggles && (stake?.isFatal(reason) || isFatal(this.#settings, reason, key));
-      job.report('rejected', reason);
-      job.discard(expired ? timedOut(reason) : DISCARDED);
-      if (fatal) return this.#employer.pass(reason);
-      if (fallback) outcome = compare(this.#settings, fallback.value, key);
-    }
-    this.#employer.count(job.index, outcome, job);
-    this.#scheduler.pump();
   }
 }
 

@@ -1,6 +1,9 @@
 import type { PromiseLogicError } from '../errors/error.js';
+import { redact } from '../errors/redact.js';
+import { traceOf } from '../errors/trace.js';
 import { NO_SETTINGS, type Settings } from '../rules/options.js';
 import type { Rule } from '../rules/table.js';
+import { isObject } from '../support/values.js';
 import type { GateObserver } from '../types/observer.js';
 import { outsideScopes } from '../undo/scope.js';
 import { Outstanding } from './outstanding.js';
@@ -15,12 +18,20 @@ export interface Host {
   onFailure?(error: PromiseLogicError): void;
 }
 
+/** The console prints every property of an error, and an HTTP client's error holds its headers. */
+function printable(error: unknown): unknown {
+  if (error instanceof AggregateError)
+    return AggregateError(error.errors.map(printable), redact(error.message));
+  if (isObject(error)) return traceOf(error);
+  return typeof error === 'string' ? redact(error) : error;
+}
+
 const UNOWNED = Symbol.for('nestjs-promise-logic.outstanding');
 
 export const DEFAULT_HOST: Host = {
   // On the global object, so that an app waits for the plain functions of either build.
   outstanding: ((globalThis as { [UNOWNED]?: Outstanding })[UNOWNED] ??= new Outstanding()),
-  log: (message, error) => console.error('%s', message, error),
+  log: (message, error) => console.error('%s', message, printable(error)),
   warn: (message) => console.warn('%s', message),
 };
 
@@ -44,7 +55,11 @@ export function warnOnce(host: Host, message: string): void {
 }
 
 /** Runs a user's callback outside every scope. Its failure, thrown or rejected, is only logged. */
-export async function guard(host: Host, what: string, callback: () => unknown): Promise<void> {
+export async function guard(
+  host: Pick<Host, 'log'>,
+  what: string,
+  callback: () => unknown,
+): Promise<void> {
   try {
     await outsideScopes(callback);
   } catch (error) {

@@ -32,7 +32,7 @@ export class Job implements Layers {
   readonly #watch: InputWatch | undefined;
   #progress: Progress = 'waiting';
   #standing: Standing = 'awaited';
-  #isTask: boolean;
+  #isTask = false;
   #input: unknown;
   /** Of an undoable among the inputs, readied before any task starts. */
   #steps: Steps | undefined;
@@ -43,16 +43,12 @@ export class Job implements Layers {
   #scope: Scope | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(site: JobSite<Job>, index: number, key: InputKey, input: unknown, task: boolean) {
+  constructor(site: JobSite<Job>, index: number, key: InputKey, input: unknown) {
     this.#site = site;
     this.index = index;
     this.key = key;
-    this.#isTask = task;
     this.#watch = site.reporter?.watch(key);
-    for (; isWrapped(input); input = input.input) this.optional(input);
-    this.#input = input;
-    if (isUndoable(input)) this.#steps = stepsOf(input, site.scope?.unit);
-    else if (!task) this.nested(input);
+    this.#take(input);
   }
 
   get isTask(): boolean {
@@ -170,6 +166,15 @@ export class Job implements Layers {
     if (claim) this.#staked().add(claim);
   }
 
+  /** It throws for an undoable that cannot run here. */
+  #take(input: unknown): void {
+    for (; isWrapped(input); input = input.input) this.optional(input);
+    this.#input = input;
+    this.#isTask = isTask(input);
+    if (isUndoable(input)) this.#steps = stepsOf(input, this.#site.scope?.unit);
+    else if (!this.#isTask) this.nested(input);
+  }
+
   #staked(): Stake {
     return (this.#stake ??= this.#site.stakeFor(this));
   }
@@ -228,23 +233,26 @@ export class Job implements Layers {
     }
     this.#scope?.leave();
     clearTimeout(this.#timer);
-    for (; isWrapped(work); work = work.input) this.optional(work);
-    this.#input = work;
     this.#progress = 'waiting';
-    this.#isTask = isTask(work);
-    if (this.#isTask) return this.#site.enqueue(this);
-    this.nested(work);
-    this.start(false);
+    try {
+      this.#take(work);
+    } catch (error) {
+      return this.#site.refuse(error);
+    }
+    if (this.#isTask) this.#site.enqueue(this);
+    else this.start(false);
   }
 
   #finish(fulfilled: boolean, outcome: unknown): void {
     if (this.#progress === 'ended') return;
+    if (!fulfilled && this.#standing === 'dropped' && this.#attempt?.writes)
+      this.#site.referee.rejectedLate(this, outcome);
     if (this.#progress === 'running') this.#stop('ended');
     this.#end(fulfilled, outcome);
     const how = fulfilled ? 'fulfilled' : 'rejected';
     if (this.#standing !== 'dropped') return this.#deliver(how, outcome);
     this.report(how, fulfilled ? undefined : outcome);
-    if (fulfilled && this.owns(outcome)) this.#site.dropped(outcome);
+    if (fulfilled && this.owns(outcome)) this.#site.referee.dropped(outcome);
   }
 
   /** Whether `value` is a Response that its task gave, and that no undo may want to read. */
@@ -256,7 +264,7 @@ export class Job implements Layers {
     // An abort listener or a teardown may have ended the gate meanwhile.
     if (this.#standing === 'dropped') return;
     if (this.#standing === 'awaited') this.#standing = 'counted';
-    this.#site.arrived(this, how, outcome);
+    this.#site.referee.arrived(this, how, outcome);
   }
 
   #stop(progress: Progress): void {

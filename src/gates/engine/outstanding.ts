@@ -7,6 +7,11 @@ export class Outstanding {
     return this.#work.size;
   }
 
+  /** Those that say what they are, for a shutdown that has to leave them. */
+  get labels(): string[] {
+    return [...this.#work].flatMap((work) => (work as { label?: string }).label ?? []);
+  }
+
   add(work: object): void {
     this.#work.add(work);
   }

@@ -17,10 +17,11 @@ import type { GateCall } from '../types/observer.js';
 import { HANDLE } from '../undo/handle.js';
 import type { Scope } from '../undo/scope.js';
 import { Call, passedOn, type Rejection } from './call.js';
-import { Crew, type Employer } from './crew.js';
+import { Crew } from './crew.js';
 import { GatePromise } from './gate-promise.js';
 import { DEFAULT_HOST, type Host } from './host.js';
 import type { Job } from './job.js';
+import type { Employer } from './referee.js';
 import { Reporter } from './reporter.js';
 import { needsScreen, type Screened } from './screen.js';
 import { timerWith } from './timer.js';
@@ -45,6 +46,8 @@ export class Run extends Call implements Employer {
   // These go at the verdict, like everything else that could hold a value.
   settings: Settings;
   sink: Sink | undefined;
+  /** Set on a timer over work that cannot be stopped, and so has to report its own outcome. */
+  outlivesCancel = false;
   #tally: Tally | undefined;
   #crew: Crew | undefined;
   /** The scope of a decorated method's body. */
@@ -124,6 +127,11 @@ export class Run extends Call implements Employer {
     else tally.reject(index, outcome.reason);
     this.sink?.take(index, tally, job);
     this.#judge(index);
+  }
+
+  override cancel(why: Cancellation): void {
+    if (this.outlivesCancel && !this.promise?.[HANDLE]!.unwanted) this.#body?.cancel(why);
+    else super.cancel(why);
   }
 
   pass(reason: unknown): void {

@@ -1,9 +1,11 @@
+import { isTask } from '../inputs/kinds.js';
 import { watch } from '../inputs/watch.js';
 import { checkText, checkTime } from '../support/arguments.js';
 import { isFunction, isThenable, noop } from '../support/values.js';
 import { handleOf, type Owner } from '../undo/handle.js';
 
 interface TimerRun extends Owner {
+  outlivesCancel: boolean;
   begin(inputs: unknown[]): void;
 }
 
@@ -43,6 +45,7 @@ export const timerWith =
     const run = newRun();
     const { promise } = run;
     limit(run, ms, message);
+    run.outlivesCancel = !handle && !isTask(input);
     if (handle) beginTimed(run, input);
     else if (!isFunction(input) || isThenable(input)) run.begin([input]);
     else run.begin([(context: unknown) => underOwnLimit(input(context))]);

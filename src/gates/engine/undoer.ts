@@ -12,7 +12,7 @@ import type { Reporter } from './reporter.js';
 
 /** Gives a failed undo to the handler, and to the log if there is none or that fails too. */
 export function reportUndoError(
-  host: Host,
+  host: Pick<Host, 'log'>,
   what: string,
   handler: UndoErrorHandler | undefined,
   ...[reason, key, value]: Parameters<UndoErrorHandler>
@@ -29,6 +29,8 @@ export function reportUndoError(
 
 export interface UndoerOptions {
   host: Host;
+  /** In place of the host's. */
+  log: Host['log'] | undefined;
   reporter: Reporter | undefined;
   gate: string;
   name: string | undefined;
@@ -52,6 +54,11 @@ export class Undoer implements UndoRunner {
 
   untrack(work: object): void {
     this.#options.host.outstanding.delete(work);
+  }
+
+  labelOf(key: InputKey): string {
+    const { gate, name } = this.#options;
+    return `${showKey(key)} in ${show(name ?? gate)}`;
   }
 
   run(key: InputKey, value: unknown, undo: () => unknown): Promise<void> {
@@ -84,8 +91,8 @@ export class Undoer implements UndoRunner {
     handler: UndoErrorHandler | undefined,
     ...[reason, key, value]: Parameters<UndoErrorHandler>
   ): Promise<void> {
-    const { host, gate, name } = this.#options;
-    const what = `The undo of ${showKey(key)} in ${show(name ?? gate)}`;
-    return reportUndoError(host, what, handler, reason, key, value);
+    const { host, log } = this.#options;
+    const what = `The undo of ${this.labelOf(key)}`;
+    return reportUndoError(log ? { log } : host, what, handler, reason, key, value);
   }
 }

@@ -1,6 +1,7 @@
+import type { ErrorKind } from '../types/error-kind.js';
 import type { InputKey } from '../types/input-types.js';
 
-export type ErrorKind = 'too-few' | 'too-many' | 'split' | 'timeout' | 'aborted';
+export type { ErrorKind };
 
 /** One input's state when its gate failed. `key` is set for named inputs. */
 export type InputResult = { key?: InputKey } & (

@@ -3,6 +3,7 @@ import { Claim } from '../undo/claim.js';
 import { currentScope } from '../undo/scope.js';
 import { unwrap } from './optional.js';
 import { GLANCE, valuesIn } from './strays.js';
+import { isUndoable } from './undoable.js';
 import { watch } from './watch.js';
 
 function ignore(input: unknown): void {
@@ -21,7 +22,8 @@ export function abandon(items: readonly unknown[]): void {
     const claim = Claim.on(input, unit, false);
     claim?.revoke();
     void claim?.undo();
-    ignore(input);
+    if (isUndoable(input)) unit?.noteUndoable(input, true);
+    else ignore(input);
     if (Array.isArray(input)) valuesIn(input, GLANCE).map(unwrap).forEach(ignore);
   }
 }

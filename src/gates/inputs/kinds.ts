@@ -7,7 +7,7 @@ import { isUndoable } from './undoable.js';
 export function isTask(given: unknown): boolean {
   const input = unwrap(given);
   try {
-    return !isThenable(input) && (isFunction(input) || isUndoable(input) || !!interopOf(input));
+    return isUndoable(input) || (!isThenable(input) && (isFunction(input) || !!interopOf(input)));
   } catch {
     // Waiting for it meets the same throw, and counts it as the input's rejection.
     return false;
@@ -21,5 +21,10 @@ export function isNeverValue(value: unknown): boolean {
 }
 
 /** Whether a gate would have anything to start or wait for in this input. */
-export const isWork = (input: unknown): boolean =>
-  isThenable(input) || isNeverValue(input) || isTask(input);
+export function isWork(input: unknown): boolean {
+  try {
+    return isNeverValue(input) || isThenable(input) || isTask(input);
+  } catch {
+    return false;
+  }
+}

@@ -1,7 +1,9 @@
 import { checkTime, optionsReader } from '../support/arguments.js';
-import { ownTag } from '../support/values.js';
+import { isPlainObject, isThenable, noop, ownTag } from '../support/values.js';
 import type { AnyInput, InputValue, Optional } from '../types/input-types.js';
 import type { Numeric } from '../types/option-types.js';
+import { isUndoable } from './undoable.js';
+import { watch } from './watch.js';
 
 export interface OptionalOptions {
   /** Milliseconds from the input's start, in place of the gate's `inputTimeout`. */
@@ -47,7 +49,17 @@ export function optional<I extends AnyInput, F = undefined>(
   input: I,
   fallback?: F,
   options?: OptionalOptions,
-): Optional<InputValue<I> | NoInfer<F>> {
+): Optional<InputValue<I> | Awaited<NoInfer<F>>> {
   const { timeout } = readOptions(options);
-  return wrap({ input, fallback: { value: fallback }, timeout }) as Optional<InputValue<I> | F>;
+  if (isWrapped(fallback) || isUndoable(fallback))
+    throw TypeError(
+      'optional: the fallback is never run. To fail over, use or([a, b], { concurrency: 1 })',
+    );
+  if (!options && isPlainObject(fallback) && `${Object.keys(fallback)}` === 'timeout')
+    throw TypeError(
+      'optional: the options come third, as in optional(input, undefined, { timeout })',
+    );
+  // It is awaited only if it is needed.
+  if (isThenable(fallback)) watch(fallback, noop, noop);
+  return wrap({ input, fallback: { value: fallback }, timeout }) as Optional<never>;
 }

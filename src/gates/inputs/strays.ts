@@ -1,8 +1,12 @@
 // Work inside a list or an object is not an input. No gate would run it, or count it.
 import { showKey } from '../errors/explain.js';
+import { isObservable } from '../support/observable.js';
 import { isMap, isObject, isPlainObject, ownTag } from '../support/values.js';
 import type { InputKey } from '../types/input-types.js';
 import { isNeverValue, isWork } from './kinds.js';
+
+/** Marks what `inputs()` returns. */
+export const BRIDGED = Symbol.for('nestjs-promise-logic.inputs');
 
 /** How many values to look at: in what a caller wrote among the inputs, and in what an input gave. */
 export const THOROUGH = 10_000;
@@ -35,6 +39,8 @@ export function valuesIn(value: unknown, most: number): unknown[] {
   return found;
 }
 
+const isBridged = (value: unknown): boolean => isPlainObject(value) && BRIDGED in value;
+
 const remedy = 'wrap them in a gate of their own, such as and(...)';
 
 /** The refusal of an input that holds an undoable, or is a `[name, work]` entry of a `Map`. */
@@ -45,6 +51,11 @@ export function strayError(
   most: number,
 ): TypeError | undefined {
   if (!isObject(value)) return undefined;
+  if (isBridged(value)) {
+    return TypeError(
+      `${gate}: input ${showKey(key)} is what inputs() returned, which has not run: its method needs a gate decorator, such as @And()`,
+    );
+  }
   if (valuesIn(value, most).some(isNeverValue)) {
     return TypeError(
       `${gate}: input ${showKey(key)} holds undoables or optional inputs, which would never run: ${remedy}`,
@@ -60,14 +71,28 @@ export function strayError(
 /** A quick look at what a plain promise gave, which on that path is all that success pays for. */
 export function mayBringWork(value: unknown): boolean {
   try {
-    return isNeverValue(Array.isArray(value) ? value[0] : value);
+    return Array.isArray(value) ? isWork(value[0]) : isNeverValue(value) || isBridged(value);
   } catch {
     return false;
   }
 }
 
-/** The warning for a list of promises or tasks, which a caller may have meant as a value. */
+/** The warning for promises or tasks inside an input, which a caller may have meant as a value. */
 export function strayWarning(gate: string, key: InputKey, value: unknown): string | undefined {
-  if (!Array.isArray(value) || !isWork(value[0])) return undefined;
-  return `${gate}: input ${showKey(key)} is a list of promises or tasks, which the gate passes on without waiting for them: ${remedy}`;
+  const contents = isObject(value) ? contentsOf(value, [], GLANCE) : [];
+  if (!contents.length || !(Array.isArray(value) ? contents.some(isWork) : contents.every(isWork)))
+    return undefined;
+  return `${gate}: input ${showKey(key)} holds promises or tasks, which the gate passes on without waiting for them: ${remedy}`;
+}
+
+/** The warning for what an input gave. Its objects are data, and can have any kind of member. */
+export function resultWarning(
+  gate: string,
+  key: InputKey,
+  value: unknown,
+  ofTask: boolean,
+): string | undefined {
+  if (Array.isArray(value)) return strayWarning(gate, key, value);
+  if (!ofTask || !isObservable(value)) return undefined;
+  return `${gate}: the async task ${showKey(key)} gave an Observable, which is passed on and not subscribed to: drop the async, or use firstValueFrom`;
 }

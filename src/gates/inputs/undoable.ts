@@ -3,7 +3,7 @@ import { interopOf } from '../support/observable.js';
 import { isFunction, ownTag } from '../support/values.js';
 import type { ObservableLike, TaskContext, Undoable, WrittenValue } from '../types/input-types.js';
 import type { Steps } from '../undo/effect.js';
-import type { Unit } from '../undo/scope.js';
+import { currentScope, type Unit } from '../undo/scope.js';
 
 export interface UndoableOptions {
   /** Runs if the task rejects, for a write that may have landed. It is treated as an undo is. */
@@ -20,13 +20,38 @@ export const isUndoable = (input: unknown): input is Undoable<unknown> =>
   ownTag(input) === 'Undoable';
 
 /** Readies an undoable for one use. It throws if the undoable cannot run here. */
-export const stepsOf = (input: Undoable<unknown>, unit: Unit | undefined): Steps =>
-  (input as { [ENLIST]?: Enlist })[ENLIST]?.(unit) ?? input;
+export function stepsOf(input: Undoable<unknown>, unit: Unit | undefined): Steps {
+  unit?.noteUndoable(input, true);
+  return (input as { [ENLIST]?: Enlist })[ENLIST]?.(unit) ?? input;
+}
 
 function toJSON(): never {
   throw TypeError(
     'An undoable was used as a value, and has not run: pass it to step(...) or to a gate such as and(...)',
   );
+}
+
+class MadeUndoable {
+  // `toJSON` comes first: class-transformer calls each function that it meets, in this order.
+  readonly toJSON = toJSON;
+  readonly [Symbol.toStringTag] = 'Undoable';
+
+  readonly task: unknown;
+  readonly undo: unknown;
+  readonly onRejected: unknown;
+
+  constructor(task: unknown, undo: unknown, onRejected: unknown) {
+    this.task = task;
+    this.undo = undo;
+    this.onRejected = onRejected;
+  }
+
+  // `await` looks for this. It cannot run the task, since an `async` function that returns an
+  // undoable looks too, but an `atomic` can warn if no gate ever gets it.
+  get then(): undefined {
+    currentScope()?.unit?.noteUndoable(this, false);
+    return undefined;
+  }
 }
 
 const readOptions = optionsReader<UndoableOptions>('undoable', { onRejected: checkFunction });
@@ -47,9 +72,7 @@ export function undoable<I extends ((context: TaskContext) => unknown) | Observa
     refuse('undoable: task', task, 'a function or an Observable');
   checkFunction(undo, 'undoable: undo');
   const onRejected = options === undefined ? undefined : readOptions(options).onRejected;
-  // `toJSON` comes first: class-transformer calls each function that it meets, in this order.
-  const made = { toJSON, task, undo, onRejected, [Symbol.toStringTag]: 'Undoable' };
-  return made as Undoable<WrittenValue<I>>;
+  return new MadeUndoable(task, undo, onRejected) as Undoable<WrittenValue<I>>;
 }
 
 /** An undoable with a state of its own for each use, which `enlist` makes before any task starts. */

@@ -46,6 +46,8 @@ interface Traits {
   compares?: boolean;
   /** It rejects with its input's own reason, unless it has an `errorType` or `errorMessage`. */
   passesReason?: boolean;
+  /** It only passes a result on, which may well be an Observable or a list of undoables. */
+  relays?: boolean;
   /** The custom type of a nested gate shows through it. */
   surfaces?: boolean;
 }
@@ -161,6 +163,7 @@ const NO_TRAITS: Required<Traits> = {
   streams: false,
   compares: false,
   passesReason: false,
+  relays: false,
   surfaces: false,
 };
 
@@ -174,8 +177,8 @@ export const RULES = Object.fromEntries(
   Object.entries(TABLE).map(([name, row]) => [name, ruleOf(name, row)]),
 ) as Record<GateName, Rule>;
 
-const ONE_INPUT: Row = [every, one, winner, GATE, { single: true, passesReason: true }];
+const ONE_INPUT: Traits = { single: true, passesReason: true };
 
-export const STEP_RULE = ruleOf('step', ONE_INPUT);
+export const STEP_RULE = ruleOf('step', [every, one, winner, GATE, ONE_INPUT]);
 /** `maxTimer` over a promise or a task is a step with a time limit. */
-export const TIMER_RULE = ruleOf('maxTimer', ONE_INPUT);
+export const TIMER_RULE: Rule = { ...STEP_RULE, name: 'maxTimer', relays: true };

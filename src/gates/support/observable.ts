@@ -1,4 +1,4 @@
-import { isFunction } from './values.js';
+import { isFunction, ownTag } from './values.js';
 
 interface Subscribable {
   subscribe(observer: {
@@ -35,9 +35,14 @@ export function firstValue(interop: Interop, mayBeEmpty: boolean): FirstValue {
   return { value, unsubscribe: () => subscription?.unsubscribe() };
 }
 
-/** Awaits `result`, and runs an Observable, which would otherwise never start, to its end. */
-export async function completion(result: unknown): Promise<void> {
-  const interop = interopOf(result) ?? interopOf(await result);
+/** Awaits what an undo returned, or each of a list. An Observable is run to its end. */
+export async function completion(result: unknown, inList = false): Promise<void> {
+  const awaited = isObservable(result) ? result : await result;
+  if (ownTag(awaited) === 'Undoable')
+    throw TypeError('It returned an undoable: return step(undoable)');
+  if (Array.isArray(awaited) && !inList)
+    await Promise.all(awaited.map((item) => completion(item, true)));
+  const interop = interopOf(awaited);
   if (!interop) return;
   await new Promise<void>((complete, error) => interop().subscribe({ next() {}, error, complete }));
 }

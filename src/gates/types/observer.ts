@@ -1,4 +1,4 @@
-import type { ErrorKind } from '../errors/error.js';
+import type { ErrorKind } from './error-kind.js';
 import type { InputKey } from './input-types.js';
 import type { GateName } from './gate-name.js';
 

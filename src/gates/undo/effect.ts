@@ -19,6 +19,7 @@ export interface UndoRunner {
   /** Brackets the time for which a shutdown has to wait for `work`. */
   track(work: object): void;
   untrack(work: object): void;
+  labelOf(key: InputKey): string;
   /** Never rejects. */
   run(key: InputKey, value: unknown, undo: () => unknown): Promise<void>;
   overdue(key: InputKey, value: unknown, ms: number): void;
@@ -39,6 +40,10 @@ export class Effect implements Revocable {
     this.steps = steps;
     this.#key = key;
     this.#runner = runner;
+  }
+
+  get label(): string {
+    return this.#runner.labelOf(this.#key);
   }
 
   finish(fulfilled: boolean, outcome: unknown): void {

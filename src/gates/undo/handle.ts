@@ -1,7 +1,7 @@
 import { DISCARDED, type Cancellation } from '../errors/cancellation.js';
 import { deeper, flatQueue, isDeep } from '../support/depth.js';
 import { Holdings } from './holdings.js';
-import { Latch, UNDO_TIMEOUT, type Patience } from './patience.js';
+import { Latch, UNDO_TIMEOUT, waitsLonger, type Patience } from './patience.js';
 import type { Revocable } from './revocable.js';
 import type { Member, Unit } from './scope.js';
 
@@ -45,6 +45,8 @@ export class Handle implements Member {
   #revoked = false;
   /** Set once whoever revoked it has asked for the undo. */
   #due: Latch | undefined;
+  /** The undo of all that it holds, for each further way that leads here. */
+  #undoing: { patience: Patience | undefined; done: Promise<unknown> | undefined } | undefined;
 
   constructor(owner: Owner) {
     this.#owner = owner;
@@ -117,9 +119,13 @@ export class Handle implements Member {
     const held = this.#held;
     if (!held) return undefined;
     if (isDeep()) return Promise.resolve().then(() => this.undo(patience));
-    // A gate that passed can still have stragglers, and tasks with branches that run on.
-    if (this.#revoked) this.cancel(DISCARDED);
-    return deeper(() => held.undo(patience));
+    if (!this.#revoked) return deeper(() => held.undo(patience));
+    if (!this.#undoing || waitsLonger(patience, this.#undoing.patience)) {
+      // A gate that passed can still have stragglers, and tasks with branches that run on.
+      this.cancel(DISCARDED);
+      this.#undoing = { patience, done: deeper(() => held.undo(patience)) };
+    }
+    return this.#undoing.done;
   }
 
   prune(): boolean {

@@ -21,7 +21,9 @@ export async function undoInTurn(
 /** Several parts as one. They are undone side by side, or with `turns`, last first. */
 export class Holdings implements Revocable {
   #parts: Revocable[] = [];
-  #state: 'standing' | 'revoked' | 'stopped' = 'standing';
+  #revoked = false;
+  // A gate is held by its scope and by a claim, so each level of nesting doubles the ways to it.
+  #cancelled = false;
   #sweepAt = FIRST_SWEEP;
   readonly #turns: Patience | undefined;
 
@@ -30,22 +32,24 @@ export class Holdings implements Revocable {
   }
 
   add<Part extends Revocable>(part: Part): Part {
-    // Sweeping each time that the list doubles keeps it in proportion to what is really held.
-    if (this.#parts.length >= this.#sweepAt) this.prune();
+    if (this.#parts.length >= this.#sweepAt) this.#sweep();
     this.#parts.push(part);
-    if (this.#state !== 'standing') part.revoke();
+    this.#cancelled = false;
+    if (this.#revoked) part.revoke();
     return part;
   }
 
   cancel(why: Cancellation): void {
-    if (this.#state === 'stopped') return;
-    if (this.#state === 'revoked') this.#state = 'stopped';
+    if (this.#cancelled) return;
+    this.#cancelled = true;
     for (const part of this.#parts) part.cancel(why);
   }
 
   revoke(): void {
-    if (this.#state !== 'standing') return;
-    this.#state = 'revoked';
+    if (this.#revoked) return;
+    this.#revoked = true;
+    // Stragglers heed only a cancellation that follows this.
+    this.#cancelled = false;
     for (const part of this.#parts) part.revoke();
   }
 
@@ -60,8 +64,14 @@ export class Holdings implements Revocable {
   }
 
   prune(): boolean {
+    const spent = this.#parts.every((part) => part.prune());
+    if (spent) this.#parts = [];
+    return spent;
+  }
+
+  // Sweeping each time that the list doubles keeps it in proportion to what is really held.
+  #sweep(): void {
     this.#parts = this.#parts.filter((part) => !part.prune());
     this.#sweepAt = FIRST_SWEEP + 2 * this.#parts.length;
-    return !this.#parts.length;
   }
 }

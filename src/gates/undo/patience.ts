@@ -8,6 +8,9 @@ export interface Patience {
   readonly forRunning: boolean;
 }
 
+export const waitsLonger = (one: Patience | undefined, other: Patience | undefined): boolean =>
+  !!one && (!other || (one.forRunning && !other.forRunning));
+
 /** Says whether `promise`, which never rejects, fulfilled within `ms`. */
 export function within(promise: Promise<unknown>, ms: number): Promise<boolean> {
   return new Promise((resolve) => {

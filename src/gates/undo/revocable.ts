@@ -12,6 +12,6 @@ export interface Revocable {
   revoke(): void;
   /** Takes back what is revoked. Given `patience`, it tells when that is over. It never rejects. */
   undo(patience?: Patience): Promise<unknown> | undefined;
-  /** Lets go of the parts with nothing to cancel or take back, and says whether none is left. */
+  /** Says whether nothing is left to cancel or take back. If so, it lets go of its parts. */
   prune(): boolean;
 }

@@ -31,6 +31,8 @@ export interface Unit {
   /** Gates that still run, though every gate around them has dropped them. */
   readonly unwanted: Set<Revocable>;
   cancel(why: Cancellation): void;
+  /** An undoable was awaited, which runs nothing, or a gate has got it after all. */
+  noteUndoable(undoable: object, used: boolean): void;
   /** Revokes the `unwanted` now, and not at their verdicts, so that a commit leaves them out. */
   revokeUnwanted(): void;
 }
@@ -47,6 +49,8 @@ export interface Scope extends Revocable {
   readonly cancelled: Cancellation | undefined;
   readonly undoTimeout: number;
   readonly onUndoError: UndoErrorHandler | undefined;
+  /** Where the failed undos of plain gates go: the log of the `atomic`'s app, under its name. */
+  readonly log: ((message: string, error: unknown) => void) | undefined;
   join(member: Member): void;
   /** A scope for one task. It counts as running until `end`. */
   child(): Scope;

@@ -80,7 +80,6 @@ export class Stake implements Revocable {
   }
 
   prune(): boolean {
-    this.#parts = this.#parts.filter((part) => !part.prune());
-    return !this.#parts.length && !this.#stopStraggler;
+    return !this.#stopStraggler && this.#parts.every((part) => part.prune());
   }
 }

@@ -5,9 +5,10 @@ import { logger } from '../../logging/logger.js';
 import { OpenRequests } from './open-requests.js';
 import { ShutdownStages } from './stages.js';
 
-type Work = Pick<Outstanding, 'size' | 'idle' | 'forget'>;
+type Work = Pick<Outstanding, 'size' | 'idle' | 'forget'> & Partial<Pick<Outstanding, 'labels'>>;
 
 const DEFAULT_TIMEOUT = 5000;
+const MAX_NAMED = 20;
 
 /**
  * Waits until all are idle at once, since an undo of one may give another more to do. Returns those
@@ -37,8 +38,12 @@ async function untilIdle(timeouts: Map<Work, number>): Promise<Work[]> {
 /** Work that hangs costs one wait, and not one in every stage and every later app. */
 function giveUp(late: Work[]): void {
   const left = late.reduce((sum, { size }) => sum + size, 0);
+  const labels = late.flatMap((work) => work.labels ?? []).slice(0, MAX_NAMED);
   for (const work of late) work.forget();
-  if (left) logger.warn(`shutdownTimeout ran out with ${left} undoables or undos still running`);
+  if (left)
+    logger.warn(
+      `shutdownTimeout ran out with ${left} undoables or undos still running${labels.length ? `: ${labels.join(', ')}` : ''}`,
+    );
 }
 
 /** Holds up each stage of an app's shutdown for the undoables and undos of all its instances. */

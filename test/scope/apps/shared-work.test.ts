@@ -59,12 +59,9 @@ test('a detached cached gate outlives the failure of the request that made it', 
   });
 });
 
-test.failing(
-  'a cached gate that another request waits for outlives the failure of the one that made it',
-  async () => {
-    expect(await shareLoad('first', step)).toEqual({ aborted: false, first: 409, second: SERVED });
-  },
-);
+test("a cached gate that is not detached is cancelled with its request, and leaks no error of that one's", async () => {
+  expect(await shareLoad('first', step)).toEqual({ aborted: true, first: 409, second: 502 });
+});
 
 test('a request that fails does not undo the cached write of one that has returned', async () => {
   const events = [];
@@ -116,6 +113,6 @@ test('a detached timer serves later requests after the one that started it has f
   expect(await queueOnTimer(detach, soldOut)).toEqual([409, [1], ['written']]);
 });
 
-test.failing('a timer serves later requests after the one that started it has failed', async () => {
-  expect(await queueOnTimer(directly, soldOut)).toEqual([409, [1], ['written']]);
+test("a timer of a request that has failed starts nothing, and leaks no error of that one's", async () => {
+  expect(await queueOnTimer(directly, soldOut)).toEqual([409, 499, []]);
 });

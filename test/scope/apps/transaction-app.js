@@ -5,7 +5,7 @@ import { ClsPluginTransactional, Transactional, TransactionHost } from '@nestjs-
 import { TransactionalAdapterTypeOrm } from '@nestjs-cls/transactional-adapter-typeorm';
 import { NestFactory } from '@nestjs/core';
 import { ClsModule } from 'nestjs-cls';
-import { and, Atomic, PromiseLogicModule, step, undoable } from 'nestjs-promise-logic';
+import { and, atomic, Atomic, PromiseLogicModule, step, undoable } from 'nestjs-promise-logic';
 import { DataSource } from 'typeorm';
 import { PGliteDriver } from 'typeorm-pglite';
 
@@ -53,7 +53,7 @@ const SIBLINGS = {
   },
 };
 
-function orderIn(decorators, combine) {
+function orderIn(decorators, combine, within = (body) => body()) {
   class Orders {
     async place(sibling, fails) {
       await step(
@@ -63,7 +63,7 @@ function orderIn(decorators, combine) {
         ),
       );
       await insert('order');
-      await combine([sibling(), fails && Promise.reject(new Error('Sold out'))]);
+      await within(() => combine([sibling(), fails && Promise.reject(new Error('Sold out'))]));
     }
   }
   const descriptor = Reflect.decorate(
@@ -90,7 +90,8 @@ async function run(place, sibling, fails) {
 
 const NESTINGS = {
   around: orderIn([Transactional(), Atomic()], and),
-  inside: orderIn([Atomic(), Transactional()], and),
+  inside: orderIn([Atomic(), Transactional()], and, atomic),
+  bare: orderIn([Atomic(), Transactional()], and),
 };
 const results = {
   unguarded: await run(

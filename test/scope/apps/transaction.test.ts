@@ -23,7 +23,7 @@ test('under Promise.all alone, a sibling writes after the rollback and its row s
   });
 });
 
-describe.each(['around', 'inside'])('a transaction %s @Atomic', (nesting) => {
+describe.each(['around', 'inside', 'bare'])('a transaction %s @Atomic', (nesting) => {
   test('commits every row of an order that passes', () => {
     expect(results[nesting].passing).toEqual({
       outcome: 'placed',
@@ -38,18 +38,21 @@ describe.each(['around', 'inside'])('a transaction %s @Atomic', (nesting) => {
   });
 });
 
-test.each(WRITING)(
-  'a transaction around @Atomic rolls back after a running %s has written',
-  (kind) => {
-    expectNothingLeft(results.around[kind]);
-    expect(results.around[kind].events).toContain('insert sibling');
-  },
-);
+describe.each([
+  ['around', 'around @Atomic'],
+  ['inside', 'inside @Atomic, with an atomic of its own,'],
+])('%s: a transaction %s', (nesting) => {
+  test.each(WRITING)('rolls back after a running %s has written', (kind) => {
+    expectNothingLeft(results[nesting][kind]);
+    expect(results[nesting][kind].events).toContain('insert sibling');
+  });
+});
 
-// The gate rejects at once, and so the transaction has ended before the scope waits for the sibling.
-test.failing.each(WRITING)(
-  'a transaction inside @Atomic rolls back after a running %s has written',
-  (kind) => {
-    expectNothingLeft(results.inside[kind]);
-  },
-);
+// The limit that the docs state: a gate rejects at once, and only an atomic waits.
+test('with no atomic inside it, a transaction ends before the sibling does', () => {
+  const { events } = results.bare.promise;
+  expect(events.slice(-3)).toEqual(
+    expect.arrayContaining(['ROLLBACK', 'insert sibling', 'refund']),
+  );
+  expect(events.indexOf('ROLLBACK')).toBeLessThan(events.indexOf('insert sibling'));
+});

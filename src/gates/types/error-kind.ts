@@ -1,0 +1,1 @@
+export type ErrorKind = 'too-few' | 'too-many' | 'split' | 'timeout' | 'aborted';
