@@ -1,7 +1,8 @@
 import autocannon from 'autocannon';
+import { DURABLE_COMPARISONS } from './durable/comparisons.js';
+import { REPLICA_COMPARISONS } from './replicas.js';
+import { atLeast, atMost } from './targets.js';
 
-const atMost = (limit) => ({ text: `≤ ${limit}`, holds: (ratio) => ratio <= limit });
-const atLeast = (limit) => ({ text: `≥ ${limit}`, holds: (ratio) => ratio >= limit });
 const faster = { text: '< 1', holds: (ratio) => ratio < 1 };
 
 /** A job of `workloads/calls.js`. `targets` has a limit on the ratio of times for each rival. */
@@ -91,4 +92,6 @@ export const COMPARISONS = [
     processes: 3,
     rounds: 3,
   },
+  ...REPLICA_COMPARISONS,
+  ...DURABLE_COMPARISONS,
 ];

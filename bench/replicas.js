@@ -1,5 +1,4 @@
-const atMost = (limit) => ({ text: `≤ ${limit}`, holds: (ratio) => ratio <= limit });
-const atLeast = (limit) => ({ text: `≥ ${limit}`, holds: (ratio) => ratio >= limit });
+import { atLeast, atMost } from './targets.js';
 
 const NONE = 'no hedge';
 const FIXED = 'the best fixed delay';
