@@ -216,3 +216,26 @@ test('a poll is an index lookup, however many rows are not due or have unknown n
   const { 'Shared Hit Blocks': hit, 'Shared Read Blocks': read } = await plan.promise;
   expect(hit + read).toBeLessThan(20);
 });
+
+test('a backlog is claimed by index, though the table has no statistics yet', async () => {
+  await start('pg', { pollInterval: 1e9 });
+  await query(
+    url,
+    `ALTER TABLE undo_${tables} SET (autovacuum_enabled = off);
+     INSERT INTO undo_${tables} (unit, id, batch, name, input, state, due_at)
+     SELECT gen_random_uuid(), gen_random_uuid(), 1, 'write', '', 'open', now()
+     FROM generate_series(1, 100000)`,
+  );
+  const plans = [];
+  const { db, close } = await DRIVERS.pg(url);
+  closeLater(close);
+  const explaining = {
+    async query(text, values) {
+      plans.push(JSON.stringify((await db.query(`EXPLAIN ${text}`, values)).rows));
+      return db.query(text, values);
+    },
+  };
+  await start('pg', { db: explaining });
+  await eventually(() => plans.length > 6, true);
+  expect(plans.filter((plan) => plan.includes('Seq Scan on undo'))).toEqual([]);
+});

@@ -48,6 +48,8 @@ END $$`;
 const after = (ms: string): string => `now() + ${ms}::float8 * interval '1 millisecond'`;
 const inMs = (time: string): string => `floor(date_part('epoch', ${time}) * 1000)`;
 const lockOf = (unit: string): string => `hashtextextended(${unit}::text, 0)`;
+// A planner with no statistics reads the whole table for a list that it can see is long.
+const amongUnits = (list: string): string => `unit = ANY (ARRAY(SELECT unnest(${list}::uuid[])))`;
 // Not `= ANY`, which could tempt the planner away from the primary key when statistics are stale.
 const isIn = (name: string, names: string): string =>
   `array_position(${names}::text[], ${name}) IS NOT NULL`;
@@ -156,7 +158,7 @@ const statements = (t: string) =>
     sweep: `
       WITH commits AS (
         DELETE FROM ${t}
-        WHERE unit = ANY ($1::uuid[]) AND state = 'committed' AND steps || id && $2::uuid[]
+        WHERE ${amongUnits('$1')} AND state = 'committed' AND steps || id && $2::uuid[]
         RETURNING unit, steps
       )
       DELETE FROM ${t} AS step USING commits
@@ -164,7 +166,9 @@ const statements = (t: string) =>
 
     // Recovery.
 
-    // With a due row come those of its atomic that are due too, or were handed back untried.
+    // With a due row come those of its atomic that are due too, or were handed back untried. It
+    // goes by `ctid`, since a join reads the whole table while that has no statistics. A row that
+    // changed after the snapshot is then missed, as a locked one is.
     claim: `
       WITH due AS (
         SELECT unit FROM unnest($1::text[]) AS known (name), LATERAL (
@@ -173,14 +177,14 @@ const statements = (t: string) =>
         ) AS oldest
         ORDER BY due_at LIMIT $2::int
       ), free AS (
-        SELECT unit, id FROM ${t}
+        SELECT ctid FROM ${t}
         WHERE unit = ANY (ARRAY(SELECT unit FROM due)) AND ${isIn('name', '$1')}
           AND (due_at <= now() OR state = 'undoing' AND owner IS NULL AND attempts = 0)
         FOR UPDATE SKIP LOCKED
       )
       UPDATE ${t} AS step SET owner = $3::uuid, due_at = ${after('$4')},
         state = CASE state WHEN 'open' THEN 'undoing' ELSE state END
-      FROM free WHERE (step.unit, step.id) = (free.unit, free.id)
+      WHERE ctid = ANY (ARRAY(SELECT ctid FROM free))
       RETURNING step.unit, step.id, pg_try_advisory_xact_lock(${lockOf('step.unit')}) AS decided`,
 
     claimed: `
@@ -191,7 +195,7 @@ const statements = (t: string) =>
             AND later.owner IS DISTINCT FROM step.owner
             AND (${isIn('later.name', '$3')} OR later.due_at > ${after('-$4')})
         ) AS behind
-      FROM ${t} AS step WHERE unit = ANY ($1::uuid[]) AND owner = $2::uuid AND state = 'undoing'`,
+      FROM ${t} AS step WHERE ${amongUnits('$1')} AND owner = $2::uuid AND state = 'undoing'`,
 
     reschedule: `
       UPDATE ${t} AS step SET owner = NULL, state = given.state, due_at = ${after('delay')},
