@@ -76,6 +76,10 @@ export class FunctionScope implements Scope, Stored {
     return this.#why;
   }
 
+  get revoked(): boolean {
+    return this.#fate !== 'standing';
+  }
+
   get running(): boolean {
     return this.#state === 'running';
   }

@@ -224,6 +224,18 @@ describe('the rollback', () => {
     logged.mockRestore();
   });
 
+  test('keeps its order while a gate that has passed is still undoing a discarded input', async () => {
+    const log = await run(async (write) => {
+      await allSettled([write('c'), write('slow', 2, 5), () => after(2)], {
+        concurrency: 1,
+        inputTimeout: 1,
+      });
+      await step(write('d', 0, 20));
+      throw 'boom';
+    });
+    expect(log).toMatch(/undo d, undo c, threw boom$/);
+  });
+
   test('gives each undo of a long sequence its own time', async () => {
     const log = await run(
       (write) =>

@@ -10,7 +10,8 @@ export async function undoInTurn(
   between: Patience,
   patience: Patience | undefined,
 ): Promise<void> {
-  const left = parts.filter((part) => !part.prune());
+  // Chosen now: a part that is revoked meanwhile has its turn in the undo of whoever revoked it.
+  const left = parts.filter((part) => part.revoked !== false && !part.prune());
   for (let part = left.pop(); part; part = left.pop()) {
     // With no part left and nobody waiting, a timer would only keep the process alive.
     const undone = part.undo(patience ?? (left.length ? between : undefined));

@@ -6,6 +6,8 @@ import type { Patience } from './patience.js';
  * this, and hold one another as a tree. Each method may be called any number of times.
  */
 export interface Revocable {
+  /** False says that nothing in it is revoked. Unset, some of it may be. */
+  readonly revoked?: boolean;
   /** Stops what still runs. What has been done stands, unless it is also revoked. */
   cancel(why: Cancellation): void;
   /** Marks what has been done, and will be, as unwanted. Whoever revokes must later call `undo`. */
