@@ -2,7 +2,17 @@
 import assert from 'node:assert/strict';
 import { getEventListeners } from 'node:events';
 import { setImmediate } from 'node:timers/promises';
-import { and, createPromiseLogic, maxTimer, or, race, undoable } from 'nestjs-promise-logic/gates';
+import {
+  and,
+  atomic,
+  createPromiseLogic,
+  maxTimer,
+  or,
+  race,
+  step,
+  stream,
+  undoable,
+} from 'nestjs-promise-logic';
 
 const GATES = Number(process.argv[2] ?? 1_000_000);
 const AT_ONCE = 1000;
@@ -69,4 +79,27 @@ for (const [shape, gate] of Object.entries(SHAPES)) {
     `${count} gates on one endless promise (${shape}): no result retained, ${Math.round(bytes / count)} bytes a gate`,
   );
 }
+
+const beforeStream = await heap();
+let read = 0;
+function* tasks() {
+  for (;;) yield async () => new Array(100).fill(0);
+}
+for await (const { status } of stream(tasks(), { concurrency: 16 })) {
+  assert.equal(status, 'fulfilled');
+  if (++read < 2 * GATES) continue;
+  const bytes = (await heap()) - beforeStream;
+  console.log(`A stream of ${read} inputs: the heap grew by ${Math.round(bytes / 1000)} kB`);
+  assert.ok(bytes < 1_000_000, 'The heap must stay flat');
+  break;
+}
+
+// Last, since the first scope changes the cost of every promise.
+await atomic(async () => {
+  const count = GATES / 10;
+  const gate = (result) => or([() => new Promise(() => {}), async () => step(() => result)]);
+  const bytes = await growth(count, gate);
+  console.log(`${count} gates in one atomic: the heap grew by ${Math.round(bytes / 1000)} kB`);
+  assert.ok(bytes < 1_000_000, 'The heap must stay flat');
+});
 assert.deepEqual(warnings, []);

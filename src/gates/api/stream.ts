@@ -17,7 +17,7 @@ interface Unread {
   entry: Entry;
   job: Job;
   tally: Tally;
-  next?: Unread;
+  next?: Unread | undefined;
 }
 
 /** The outcomes of a run, in order of arrival. It keeps none that the loop has read. */
@@ -44,6 +44,8 @@ class Arrivals implements Sink {
     const unread = this.#first;
     this.#first = unread?.next;
     if (!this.#first) this.#last = undefined;
+    // Otherwise one that lingers, as in a suspended frame, would keep all that came after it.
+    if (unread) unread.next = undefined;
     return unread;
   }
 }
