@@ -128,8 +128,11 @@ export class Crew implements JobSite<Job> {
     this.#employer.fail(error);
   }
 
-  /** Ends every job that the caller gets nothing from. `passed` is the tally of a gate that passed. */
-  close(passed: Tally | undefined, why: Cancellation): void {
+  /**
+   * Drops every job that the caller gets nothing from, and says whether there was one. `passed` is
+   * the tally of a gate that passed.
+   */
+  close(passed: Tally | undefined, why: Cancellation): boolean {
     const { rule } = this.#employer;
     const jobs = this.#jobs;
     const keepsStragglers = !!passed && this.#settings.stragglers === 'keep';
@@ -138,21 +141,23 @@ export class Crew implements JobSite<Job> {
     // One microtask later, a task that had already finished is known to have, and is left alone.
     // The caller resumes after that.
     if (this.#scheduler.running) void Promise.resolve().then(() => abortDropped(jobs, why));
+    let dropped = false;
     for (const job of jobs) {
       if (!job) continue;
       if (job.standing === 'counted') {
-        const stands = rule.streams || (passed && rule.yields.holds?.(passed, job.index) !== false);
-        if (!stands) job.drop(why);
+        if (rule.streams || (passed && rule.yields.holds?.(passed, job.index) !== false)) continue;
       } else if (keepsStragglers && job.standing === 'awaited' && job.progress === 'running') {
         job.straggle();
-      } else {
-        job.drop(why);
+        continue;
       }
+      job.drop(why);
+      dropped = true;
     }
     this.referee.close(passed, keepsStragglers);
     this.#jobs = [];
     this.#tally = this.#handle = this.#custody = undefined;
     if (!keepsStragglers) this.#settings = NO_SETTINGS;
+    return dropped;
   }
 
   /** Called once the undos that the verdict calls for count as outstanding themselves. */

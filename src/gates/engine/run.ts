@@ -252,9 +252,9 @@ export class Run extends Call implements Employer {
     const crew = this.#crew;
     this.#tally = this.#crew = this.#body = this.sink = undefined;
     this.settings = NO_SETTINGS;
-    crew?.close(passed, why);
+    const dropped = crew?.close(passed, why);
     handle.settle();
-    void handle.undoDiscarded();
+    if (dropped || !passed || handle.unwanted) void handle.undoDiscarded();
     crew?.untrack();
   }
 }

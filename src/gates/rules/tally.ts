@@ -121,7 +121,12 @@ export class Tally {
   values(): object {
     const cells = this.#cells;
     if (this.fulfilled === this.total) return this.names ? named(this.names, cells) : cells;
-    return this.#gather((cell) => (Mark.resultOf(cell) ? SKIPPED : cell));
+    if (this.names) return this.#gather((cell) => (Mark.resultOf(cell) ? SKIPPED : cell));
+    // What `#gather` would give, for a fifth less: it has a callback and a growing array.
+    const values = new Array<unknown>(this.fulfilled);
+    for (let from = 0, to = 0; to < values.length; from++)
+      if (!Mark.resultOf(cells[from])) values[to++] = cells[from];
+    return values;
   }
 
   reasons(): object {
