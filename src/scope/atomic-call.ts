@@ -1,8 +1,8 @@
 import { Call, passedOn, type Rejection } from '../gates/engine/call.js';
 import { DEFAULT_HOST, warnOnce, type Host } from '../gates/engine/host.js';
 import { Run } from '../gates/engine/run.js';
-import { Context } from '../gates/engine/task-context.js';
-import { reportUndoError } from '../gates/engine/undoer.js';
+import { Context } from '../gates/engine/jobs/task-context.js';
+import { reportUndoError } from '../gates/engine/jobs/undoer.js';
 import { byCaller, failed, scopeFailed, type Cancellation } from '../gates/errors/cancellation.js';
 import { timeoutError, type Interrupted } from '../gates/errors/failure.js';
 import { isNeverValue } from '../gates/inputs/kinds.js';

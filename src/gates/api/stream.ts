@@ -1,4 +1,4 @@
-import type { Job } from '../engine/job.js';
+import type { Job } from '../engine/jobs/job.js';
 import type { Run, Sink } from '../engine/run.js';
 import { addCallers } from '../errors/callers.js';
 import { LEFT } from '../errors/cancellation.js';

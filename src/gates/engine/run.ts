@@ -17,13 +17,13 @@ import type { GateCall } from '../types/observer.js';
 import { HANDLE } from '../undo/handle.js';
 import type { Scope } from '../undo/scope.js';
 import { Call, passedOn, type Rejection } from './call.js';
-import { Crew } from './crew.js';
+import { Crew } from './jobs/crew.js';
 import { GatePromise } from './gate-promise.js';
 import { DEFAULT_HOST, type Host } from './host.js';
-import type { Job } from './job.js';
-import type { Employer } from './referee.js';
+import type { Job } from './jobs/job.js';
+import type { Employer } from './jobs/referee.js';
 import { Reporter } from './reporter.js';
-import { needsScreen, type Screened } from './screen.js';
+import { needsScreen, type Screened } from './jobs/screen.js';
 import { timerWith } from './timer.js';
 
 /** Takes each outcome as it arrives, and with it the duty to drop its job. */

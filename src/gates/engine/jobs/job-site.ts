@@ -1,9 +1,9 @@
-import type { UndoRunner } from '../undo/effect.js';
-import type { Scope } from '../undo/scope.js';
-import type { Stake } from '../undo/stake.js';
-import type { Host } from './host.js';
-import type { Reporter } from './reporter.js';
-import type { TaskOutcome } from './scheduler.js';
+import type { UndoRunner } from '../../undo/effect.js';
+import type { Scope } from '../../undo/scope.js';
+import type { Stake } from '../../undo/stake.js';
+import type { Host } from '../host.js';
+import type { Reporter } from '../reporter.js';
+import type { TaskOutcome } from '../scheduling/scheduler.js';
 
 /** What a job needs of its gate, and tells it. */
 export interface JobSite<Job> {

@@ -1,14 +1,14 @@
-import { showKey } from '../errors/explain.js';
-import { timeoutError } from '../errors/failure.js';
-import { CallerContext } from '../support/caller-context.js';
-import { completion } from '../support/observable.js';
-import { show } from '../support/values.js';
-import type { InputKey } from '../types/input-types.js';
-import type { UndoErrorHandler } from '../types/option-types.js';
-import type { UndoRunner } from '../undo/effect.js';
-import { outsideScopes } from '../undo/scope.js';
-import { guard, type Host } from './host.js';
-import type { Reporter } from './reporter.js';
+import { showKey } from '../../errors/explain.js';
+import { timeoutError } from '../../errors/failure.js';
+import { CallerContext } from '../../support/caller-context.js';
+import { completion } from '../../support/observable.js';
+import { show } from '../../support/values.js';
+import type { InputKey } from '../../types/input-types.js';
+import type { UndoErrorHandler } from '../../types/option-types.js';
+import type { UndoRunner } from '../../undo/effect.js';
+import { outsideScopes } from '../../undo/scope.js';
+import { guard, type Host } from '../host.js';
+import type { Reporter } from '../reporter.js';
 
 /** Gives a failed undo to the handler, and to the log if there is none or that fails too. */
 export function reportUndoError(

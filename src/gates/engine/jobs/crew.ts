@@ -1,21 +1,21 @@
-import type { Cancellation } from '../errors/cancellation.js';
-import { unwrap } from '../inputs/optional.js';
-import { strayError, strayWarning, THOROUGH } from '../inputs/strays.js';
-import { NO_SETTINGS, type Settings } from '../rules/options.js';
-import type { Tally } from '../rules/tally.js';
-import { isThenable } from '../support/values.js';
-import type { UndoRunner } from '../undo/effect.js';
-import type { Handle } from '../undo/handle.js';
-import type { Scope } from '../undo/scope.js';
-import { Stake } from '../undo/stake.js';
+import type { Cancellation } from '../../errors/cancellation.js';
+import { unwrap } from '../../inputs/optional.js';
+import { strayError, strayWarning, THOROUGH } from '../../inputs/strays.js';
+import { NO_SETTINGS, type Settings } from '../../rules/options.js';
+import type { Tally } from '../../rules/tally.js';
+import { isThenable } from '../../support/values.js';
+import type { UndoRunner } from '../../undo/effect.js';
+import type { Handle } from '../../undo/handle.js';
+import type { Scope } from '../../undo/scope.js';
+import { Stake } from '../../undo/stake.js';
 import { Custody, turnsIn } from './custody.js';
-import { Hedge, idleWarning } from './hedge.js';
-import { warnOnce, type Host } from './host.js';
+import { Hedge, idleWarning } from '../scheduling/hedge.js';
+import { warnOnce, type Host } from '../host.js';
 import type { JobSite } from './job-site.js';
 import { Job } from './job.js';
 import { Referee, type Employer } from './referee.js';
-import type { Reporter } from './reporter.js';
-import { Scheduler } from './scheduler.js';
+import type { Reporter } from '../reporter.js';
+import { Scheduler } from '../scheduling/scheduler.js';
 import { Undoer } from './undoer.js';
 
 /** The jobs of one gate: it makes them, starts them, and ends them at the verdict. */

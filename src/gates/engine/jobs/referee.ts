@@ -1,15 +1,15 @@
-import { DISCARDED, timedOut } from '../errors/cancellation.js';
-import { GLANCE, resultWarning, strayError } from '../inputs/strays.js';
-import { watch } from '../inputs/watch.js';
-import { NO_SETTINGS, type Settings } from '../rules/options.js';
-import type { Rule } from '../rules/table.js';
-import type { Tally } from '../rules/tally.js';
-import { isObject, isThenable } from '../support/values.js';
-import type { Scope } from '../undo/scope.js';
-import { warnOnce, type Host } from './host.js';
+import { DISCARDED, timedOut } from '../../errors/cancellation.js';
+import { GLANCE, resultWarning, strayError } from '../../inputs/strays.js';
+import { watch } from '../../inputs/watch.js';
+import { NO_SETTINGS, type Settings } from '../../rules/options.js';
+import type { Rule } from '../../rules/table.js';
+import type { Tally } from '../../rules/tally.js';
+import { isObject, isThenable } from '../../support/values.js';
+import type { Scope } from '../../undo/scope.js';
+import { warnOnce, type Host } from '../host.js';
 import type { Job } from './job.js';
 import { Leftovers } from './leftovers.js';
-import type { Scheduler, TaskOutcome } from './scheduler.js';
+import type { Scheduler, TaskOutcome } from '../scheduling/scheduler.js';
 import { compare, isFatal, needsScreen, screen, type Screened } from './screen.js';
 
 /** The gate that jobs work for. It ignores what it is told after its verdict. */

@@ -1,5 +1,5 @@
-import { abortReason, type Cancellation } from '../errors/cancellation.js';
-import type { InputKey, TaskContext } from '../types/input-types.js';
+import { abortReason, type Cancellation } from '../../errors/cancellation.js';
+import type { InputKey, TaskContext } from '../../types/input-types.js';
 
 export class Context implements TaskContext {
   readonly key: InputKey;

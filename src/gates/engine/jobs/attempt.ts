@@ -1,11 +1,11 @@
-import type { Cancellation } from '../errors/cancellation.js';
-import { isWrapped, type Wrapped } from '../inputs/optional.js';
-import { isUndoable } from '../inputs/undoable.js';
-import { isPlainPromise } from '../inputs/watch.js';
-import { firstValue, interopOf, type FirstValue } from '../support/observable.js';
-import { isFunction, isThenable } from '../support/values.js';
-import type { InputKey, Undoable } from '../types/input-types.js';
-import type { Steps } from '../undo/effect.js';
+import type { Cancellation } from '../../errors/cancellation.js';
+import { isWrapped, type Wrapped } from '../../inputs/optional.js';
+import { isUndoable } from '../../inputs/undoable.js';
+import { isPlainPromise } from '../../inputs/watch.js';
+import { firstValue, interopOf, type FirstValue } from '../../support/observable.js';
+import { isFunction, isThenable } from '../../support/values.js';
+import type { InputKey, Undoable } from '../../types/input-types.js';
+import type { Steps } from '../../undo/effect.js';
 import { Context } from './task-context.js';
 
 /** Who is told of each layer that a task turns out to have. */

@@ -1,9 +1,9 @@
-import { showKey } from '../errors/explain.js';
-import { abandon } from '../inputs/abandon.js';
-import type { Settings } from '../rules/options.js';
-import { refuse } from '../support/arguments.js';
-import { isThenable } from '../support/values.js';
-import type { InputKey } from '../types/input-types.js';
+import { showKey } from '../../errors/explain.js';
+import { abandon } from '../../inputs/abandon.js';
+import type { Settings } from '../../rules/options.js';
+import { refuse } from '../../support/arguments.js';
+import { isThenable } from '../../support/values.js';
+import type { InputKey } from '../../types/input-types.js';
 
 /** An outcome as the gate counts it. */
 export type Screened =

@@ -1,9 +1,9 @@
-import type { Settings } from '../rules/options.js';
-import type { Handle } from '../undo/handle.js';
-import { Holdings } from '../undo/holdings.js';
-import { UNDO_TIMEOUT, type Patience } from '../undo/patience.js';
-import type { Scope } from '../undo/scope.js';
-import { Stake } from '../undo/stake.js';
+import type { Settings } from '../../rules/options.js';
+import type { Handle } from '../../undo/handle.js';
+import { Holdings } from '../../undo/holdings.js';
+import { UNDO_TIMEOUT, type Patience } from '../../undo/patience.js';
+import type { Scope } from '../../undo/scope.js';
+import { Stake } from '../../undo/stake.js';
 
 const TURNS: Patience = { ms: UNDO_TIMEOUT, forRunning: true };
 

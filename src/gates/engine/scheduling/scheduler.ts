@@ -1,5 +1,5 @@
-import { deeper, isDeep } from '../support/depth.js';
-import type { InputKey } from '../types/input-types.js';
+import { deeper, isDeep } from '../../support/depth.js';
+import type { InputKey } from '../../types/input-types.js';
 
 export interface Queued {
   readonly index: number;

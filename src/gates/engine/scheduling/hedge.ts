@@ -1,7 +1,7 @@
-import type { Settings } from '../rules/options.js';
-import type { Tally } from '../rules/tally.js';
-import { show } from '../support/values.js';
-import type { HedgePlan, HedgePolicy } from '../types/hedge-policy.js';
+import type { Settings } from '../../rules/options.js';
+import type { Tally } from '../../rules/tally.js';
+import { show } from '../../support/values.js';
+import type { HedgePlan, HedgePolicy } from '../../types/hedge-policy.js';
 import type { Pace, Queued, TaskOutcome } from './scheduler.js';
 
 export function idleWarning(gate: string, { hedge, name }: Settings): string {

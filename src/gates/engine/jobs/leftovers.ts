@@ -1,6 +1,6 @@
-import type { Rule } from '../rules/table.js';
-import type { Tally } from '../rules/tally.js';
-import { releaseResponse } from '../support/response.js';
+import type { Rule } from '../../rules/table.js';
+import type { Tally } from '../../rules/tally.js';
+import { releaseResponse } from '../../support/response.js';
 
 /** The Responses that a gate's tasks gave. Each one that nobody gets would keep a socket open. */
 export class Leftovers {
