@@ -31,10 +31,10 @@ function startFleet(settings) {
     child.stderr.on('data', (chunk) => (log += chunk));
     replicas.add(replica);
     child.on('message', (port) => (replica.port = port));
-    child.on('exit', (_, signal) => {
+    child.on('exit', (code, signal) => {
       replicas.delete(replica);
       // One that starts while the database is down fails, and is started again.
-      if (!signal && replica.port) fleet.crashes.push(log);
+      if (!child.killed && replica.port) fleet.crashes.push(`${signal ?? `exit ${code}`} ${log}`);
       if (!isStopped) add();
     });
   }
@@ -96,6 +96,7 @@ function faultsOf({ fleet, hooks, cluster, random, count }) {
       };
       await until('a chance to pause', () => replica);
       await sleep(LEASE * (1.5 + 1.5 * random()));
+      if (fleet.crashes.length) throw new Error(`A replica died unbidden: ${fleet.crashes}`);
       process.kill(replica.child.pid, 'SIGCONT');
       // A write that it sends only now, after both of recovery's undos, is known to it alone.
       await Promise.all(replica.requests);
