@@ -1,10 +1,12 @@
 import { Logger } from '@nestjs/common';
-import { describeReason } from '../gates/errors/explain.js';
 import { traceOf } from '../gates/errors/trace.js';
+import { describeForLog } from './describe.js';
 
 export const logger = new Logger('PromiseLogic');
 
+export const traceForLog = (error: unknown): string => traceOf(error, describeForLog);
+
 /** Logs a failure that no caller will hear of, such as that of an undo or an observer. */
 export function logFailure(message: string, error: unknown): void {
-  logger.error(`${message}: ${describeReason(error)}`, traceOf(error));
+  logger.error(`${message}: ${describeForLog(error)}`, traceForLog(error));
 }

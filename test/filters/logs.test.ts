@@ -86,6 +86,34 @@ test("printing a gate's error does not print an HTTP client's headers", async ()
   expect(inspect(error, { depth: 9 })).not.toContain('s3cret');
 });
 
+test.each([
+  [{ code: 'E42', detail: 's3cret' }, '[Object] (code E42)'],
+  [{ code: 'a\ns3cret', status: 429 }, '[Object] (status 429)'],
+  [Object.assign(new Error('Taken'), { code: 'P2002' }), 'Error: Taken (code P2002)'],
+  [
+    new Error('\nInvalid call:\r\n\n  at forged (a.js:1:1)'),
+    'Error: Invalid call: at forged (a.js:1:1)',
+  ],
+  [new Error('Cookie: s3cret\nrefused\u2028\x1b'), 'Error: Cookie: *** refused%E2%80%A8%1B'],
+  ['two\nlines', '"two lines"'],
+])('a log describes %j as %s', async (reason, text) => {
+  const { line, stack } = await logOf(() => and([fail(reason)]));
+  expect(line.split('\n').slice(1)).toEqual([`  0: rejected, ${text}`]);
+  expect(stack.split('\n')).toContain(`Input 0: ${text}`);
+  expect(stack).not.toMatch(/s3cret|^ +at forged/m);
+});
+
+test('a log names the request that failed, without its secrets', async () => {
+  const { host } = new URL(await serve((_, response) => response.writeHead(503).end()));
+  const path = 'hooks/s3cretXXXXXXXXXXXX/send?key=s3cret';
+  const client = axios.create({ baseURL: `http://me:s3cret@${host}/v1`, proxy: false });
+  const tasks = [() => client.post(path), () => fetch(`http://${host}/${path}`)];
+  const { line, stack } = await logOf(() => or(tasks, { accept: ({ ok }) => ok }));
+  expect(line).toContain(`status code 503 (code ERR_BAD_RESPONSE, POST ${host}/v1/hooks/***/send)`);
+  expect(line).toContain(`caused by [Response] (status 503, ${host}/hooks/***/send)`);
+  expect(line + stack).not.toContain('s3cret');
+});
+
 test('a failure below 500 is logged for an event, which has no caller to tell', async () => {
   @Controller()
   class Handlers {

@@ -40,9 +40,9 @@ function safeKey(key: unknown): InputKey {
 export const showKey = (key: unknown): string => show(typeof key === 'string' ? redact(key) : key);
 
 /** "fetch failed" says nothing without its last cause. */
-function describeWithCause(reason: unknown): string {
-  const line = describeReason(reason);
-  const root = describeReason(causesOf(reason).at(-1) ?? reason);
+export function describeWithCause(reason: unknown, describe: typeof describeReason): string {
+  const line = describe(reason);
+  const root = describe(causesOf(reason).at(-1) ?? reason);
   return root === line ? line : `${line}, caused by ${root}`;
 }
 
@@ -51,6 +51,7 @@ export function summarize(
   error: GateFailure,
   budget: { entries: number },
   depth: number,
+  describe = describeReason,
 ): ErrorSummary {
   const { name, type, gate, gateName, kind, message, path, results } = error;
   const room = depth < MAX_DEPTH ? Math.min(MAX_ENTRIES, budget.entries) : 0;
@@ -76,8 +77,8 @@ export function summarize(
       return {
         ...entry,
         reason: isGateFailure(reason)
-          ? summarize(reason, budget, depth + 1)
-          : describeWithCause(reason),
+          ? summarize(reason, budget, depth + 1, describe)
+          : describeWithCause(reason, describe),
       };
     }),
     omitted: results.length - shown.length,

@@ -36,13 +36,13 @@ function under(error: unknown): [label: string, error: unknown][] {
 }
 
 /** For a log: the stack of `error`, then those of its reasons and their causes. Bounded, and redacted. */
-export function traceOf(error: unknown): string {
+export function traceOf(error: unknown, describe = describeReason): string {
   const seen = new Set<unknown>();
   const parts: string[] = [];
   const visit = (label: string, link: unknown): void => {
     if (seen.has(link) || seen.size === MAX_ERRORS) return;
     seen.add(link);
-    parts.push(label + describeReason(link) + framesOf(link));
+    parts.push(label + describe(link) + framesOf(link));
     for (const next of under(link)) visit(...next);
   };
   visit('', error);
