@@ -10,6 +10,10 @@ import type { Settings } from '../gates/rules/options.js';
 import { RULES } from '../gates/rules/table.js';
 import type { InputKey, Inputs } from '../gates/types/input-types.js';
 import type { GateObserver } from '../gates/types/observer.js';
+import { describeWithCause, showKey } from '../gates/errors/explain.js';
+import { isResponse, releaseResponse } from '../gates/support/response.js';
+import { describeForLog } from '../logging/describe.js';
+import { logger } from '../logging/logger.js';
 
 type HealthGate = Exclude<GateName, 'not' | 'stream'>;
 
@@ -20,37 +24,59 @@ type OptionsOf<Gate extends HealthGate> = Gates[Gate] extends (
   ? Rest
   : never;
 
+interface Entry {
+  status: string;
+  message?: unknown;
+}
+
 const MAX_NESTING = 8;
 
 const statusOf = (value: unknown): unknown => (value as { status?: unknown } | undefined)?.status;
 
-/** The statuses in an indicator's result, or in the several results that a nested gate gives. */
-function statusesIn(value: unknown, depth = 0): unknown[] {
+/** The entries of an indicator's result, or of the several results that a nested gate gives. */
+function entriesIn(value: unknown, depth = 0): Entry[] {
   if (depth > MAX_NESTING) return [];
-  const deeper = (part: unknown): unknown[] => statusesIn(part, depth + 1);
+  const deeper = (part: unknown): Entry[] => entriesIn(part, depth + 1);
   if (Array.isArray(value) || value instanceof Map) return [...value.values()].flatMap(deeper);
   // Whatever stands beside a status is detail, and no further result.
   if (!isPlainObject(value) || typeof value.status === 'string') return [];
-  return Object.values(value).flatMap((part) => {
-    const status = statusOf(part);
-    return typeof status === 'string' ? [status] : deeper(part);
-  });
+  return Object.values(value).flatMap((part) =>
+    typeof statusOf(part) === 'string' ? [part as Entry] : deeper(part),
+  );
 }
 
+/** What an indicator that is not up says of itself, which Terminus would show. */
+const messageIn = (result: unknown): string =>
+  entriesIn(result)
+    .filter(({ status }) => status === 'down' || status === 'degraded')
+    .flatMap(({ message }) => (typeof message === 'string' ? [message] : []))
+    .join('; ');
+
 /** From Terminus 11 on, an indicator that is down does not reject: its result says so. */
-function readingResults(settings: Settings, degraded: Set<string>): Settings {
+function readingResults(
+  gate: HealthGate,
+  settings: Settings,
+  values: Map<string, unknown>,
+): Settings {
   const accept = (value: unknown, key: InputKey): boolean => {
-    const statuses = [statusOf(value), ...statusesIn(value)];
-    if (statuses.includes('degraded')) degraded.add(String(key));
-    return !statuses.includes('down') && (!settings.accept || settings.accept(value, key));
+    values.set(String(key), value);
+    if (says(value, 'down')) return false;
+    if (settings.accept) return settings.accept(value, key);
+    if (isResponse(value)) return value.ok;
+    // To `consensus`, `false` is an answer like any other.
+    return value !== false || gate === 'consensus';
   };
   return { ...settings, accept };
 }
 
+const says = (value: unknown, status: string): boolean =>
+  [value, ...entriesIn(value)].some((entry) => statusOf(entry) === status);
+
 /**
- * A Terminus indicator that is up while a gate passes. An input fails if it rejects, or gives an
- * indicator's result that is down. Each is reported as `up`, `degraded`, `down`, or `unknown` if
- * the verdict came before its answer. `inputTimeout` defaults to 1000 ms.
+ * A Terminus indicator that is up while a gate passes. An input fails if it rejects, or gives
+ * `false`, a `Response` that is not ok, or an indicator's result that is down. Each is reported as
+ * `up`, `degraded`, `down`, or `unknown` if the verdict came before its answer. `inputTimeout`
+ * defaults to 1000 ms.
  *
  * @example
  * health.check([() => gateHealth('replicas', 'atLeast', { a: pingA, b: pingB, c: pingC }, { count: 2 })]);
@@ -62,16 +88,30 @@ export async function gateHealth<Gate extends HealthGate>(
   ...[options]: OptionsOf<Gate>
 ): Promise<terminus.HealthIndicatorResult> {
   const states = new Map<string, string>();
-  const degraded = new Set<string>();
+  const values = new Map<string, unknown>();
+  const messages = new Map<string, string>();
   let started = false;
   const observer: GateObserver = {
     onStart: () => (started = true),
-    onInput(_, { key, status }) {
-      const name = String(key);
-      if (status === 'fulfilled') states.set(name, degraded.has(name) ? 'degraded' : 'up');
+    onInput(_, { key: input, status, reason }) {
+      const name = String(input);
+      const value = values.get(name);
+      if (status === 'fulfilled') states.set(name, says(value, 'degraded') ? 'degraded' : 'up');
       else states.set(name, status === 'rejected' ? 'down' : 'unknown');
+      // Terminus 10 throws an indicator's result, as the `causes` of a `HealthCheckError`.
+      const { isHealthCheckError, causes } = Object(reason) as Record<string, unknown>;
+      const message = messageIn(isHealthCheckError ? causes : value);
+      if (message) messages.set(name, message);
+      else if (status === 'rejected') {
+        const why = describeWithCause(reason, describeForLog);
+        logger.warn(`Health check ${showKey(key)}: input ${showKey(input)} is down: ${why}`);
+      }
     },
   };
+  const details = (): object => ({
+    inputs: Object.fromEntries(states),
+    ...(messages.size > 0 && { messages: Object.fromEntries(messages) }),
+  });
   const gates = createGates({
     ...BARE_HOST,
     observers: [observer],
@@ -83,9 +123,9 @@ export async function gateHealth<Gate extends HealthGate>(
 
   try {
     const run = gates[gate] as (inputs: unknown, options: unknown) => Promise<unknown>;
-    await run(inputs, readingResults(RULES[gate].read(options), degraded));
+    await run(inputs, readingResults(gate, RULES[gate].read(options), values));
     const status = [...states.values()].includes('degraded') ? 'degraded' : 'up';
-    return { [key]: { status, inputs: Object.fromEntries(states) } };
+    return { [key]: { status, ...details() } };
   } catch (error) {
     // A gate that never started refused its arguments: a mistake to show, and no outage.
     if (!started) throw error;
@@ -93,7 +133,10 @@ export async function gateHealth<Gate extends HealthGate>(
       type: error.type,
       message: error.message,
     };
-    return down({ [key]: { status: 'down', ...verdict, inputs: Object.fromEntries(states) } });
+    return down({ [key]: { status: 'down', ...verdict, ...details() } });
+  } finally {
+    // Nobody will read them, and each holds a socket.
+    [...values.values()].filter(isResponse).forEach(releaseResponse);
   }
 }
 

@@ -10,7 +10,7 @@ import {
 import { and } from 'nestjs-promise-logic';
 import { gateHealth } from 'nestjs-promise-logic/terminus';
 import { fail, never } from '../support/async.js';
-import { boot } from '../support/servers.js';
+import { boot, bootContext, serve } from '../support/servers.js';
 
 async function check(replicas, options) {
   @Controller()
@@ -46,6 +46,34 @@ test('down once two have failed, with no reason in the reply', async () => {
     { status: 'down', type: 'AT_LEAST_ERROR', inputs: { a: 'down', b: 'unknown', c: 'down' } },
   ]);
   expect(text).not.toContain('secret');
+});
+
+test("an indicator's message is shown, and a thrown reason only logged", async () => {
+  const { app, warnings } = await bootContext({ imports: [TerminusModule] });
+  const indicator = (await app.resolve(HealthIndicatorService)).check('db');
+  // As Terminus 10 throws it.
+  const causes = { disk: { status: 'down', message: 'Full' } };
+  const { r } = await gateHealth('r', 'or', {
+    db: () => indicator.down({ message: 'Refused' }),
+    disk: () => fail(Object.assign(new Error('Failed'), { isHealthCheckError: true, causes })),
+    cache: () => fail(new Error('No redis://me:secret@cache')),
+  });
+  await app.close();
+  expect(r.messages).toEqual({ db: 'Refused', disk: 'Full' });
+  expect(JSON.stringify(r)).not.toContain('redis');
+  expect(warnings).toEqual([
+    'Health check "r": input "cache" is down: Error: No redis://***@cache',
+  ]);
+});
+
+test('false and a Response that is not ok are down, unless accept says otherwise', async () => {
+  const url = await serve(({ url }, response) => response.writeHead(+url.slice(1)).end());
+  const pings = { ok: () => fetch(`${url}/200`), bad: () => fetch(`${url}/503`), no: () => false };
+  const inputsOf = async (options) =>
+    (await gateHealth('r', 'allSettled', pings, options)).r.inputs;
+  expect(await inputsOf()).toEqual({ ok: 'up', bad: 'down', no: 'down' });
+  expect(await inputsOf({ accept: () => true })).toEqual({ ok: 'up', bad: 'up', no: 'up' });
+  expect(await gateHealth('r', 'consensus', [false, false])).toHaveProperty('r.status', 'up');
 });
 
 test('a bad argument is an error, and no outage', async () => {
