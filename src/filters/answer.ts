@@ -16,7 +16,7 @@ export function answer(
   adapter: HttpServer | undefined,
   filters: readonly ExceptionFilter[] = [],
 ): unknown {
-  logReply(error, reply, callSiteOf(host));
+  logReply(error, reply, callSiteOf(host, error));
   const transport = transportOf(host);
   if (reply.own === undefined) return transport.send(reply, host, adapter);
   const filter = filters.find((candidate) => catches(candidate, reply.own));

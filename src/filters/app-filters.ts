@@ -24,16 +24,20 @@ export const names = (filter: AppFilter, error: unknown): boolean =>
 export const catches = (filter: AppFilter, error: unknown): boolean =>
   !typesOf(filter).length || names(filter, error);
 
-/** Whether it catches everything, and leaves the reply to Nest's own code, as Sentry's does. */
+/** `@Catch()`, or `@Catch(Error)`: a filter that gets a gate's error without having asked for it. */
+export const isCatchAll = (filter: AppFilter): boolean =>
+  !typesOf(filter).length || typesOf(filter).some((type) => type === Error || type === Object);
+
+/** Whether it is a catch-all that leaves the reply to Nest's own code, as Sentry's does. */
 export const isNestCatchAll = (filter: AppFilter): boolean =>
-  !typesOf(filter).length && ('handleUnknownError' in methodsOf(filter) || isNestGrpc(filter));
+  isCatchAll(filter) && ('handleUnknownError' in methodsOf(filter) || isNestGrpc(filter));
 
 export const isNestGrpc = (filter: AppFilter): boolean =>
   classOf(filter).name === 'GrpcExceptionFilter' && 'serializeRpcException' in methodsOf(filter);
 
-/** The filters of a handler and of its class, in the order in which Nest tries them. */
-export const filtersOn = (owner: object, handler: object): AppFilter[] =>
-  [owner, handler]
+/** The filters of a class and then of its handler, in the order in which Nest tries them. */
+export const filtersOn = (...targets: object[]): AppFilter[] =>
+  targets
     .flatMap((target) => (Reflect.getMetadata(USED_FILTERS, target) as AppFilter[]) ?? [])
     .filter(Boolean)
     .reverse();

@@ -3,9 +3,10 @@ import type { HttpAdapterHost } from '@nestjs/core';
 import { PromiseLogicError } from '../gates/errors/error.js';
 import { PromiseForError } from '../results/errors.js';
 import { answer } from './answer.js';
-import { catches, isNestCatchAll } from './app-filters.js';
+import { catches, isCatchAll, isNestCatchAll } from './app-filters.js';
 import { throughCatchAll } from './catch-all.js';
-import type { ReplyOptions } from './reply-options.js';
+import { warnIfLost } from './lost-status.js';
+import { noteApp, type ReplyOptions } from './reply-options.js';
 import { replyFor, type Failure, type Reply } from './reply.js';
 
 /**
@@ -22,10 +23,18 @@ export class Dispatcher implements ExceptionFilter {
   ) {}
 
   catch(error: Failure, host: ArgumentsHost): unknown {
+    noteApp(error, this.options);
     const filters = this.globalFilters();
-    const taker = filters.find((filter) => catches(filter, error));
-    if (taker && !isNestCatchAll(taker)) return taker.catch(error, host);
+    const takerOf = (thrown: unknown): ExceptionFilter | undefined =>
+      filters.find((filter) => catches(filter, thrown));
+    const taker = takerOf(error);
+    if (taker && !isCatchAll(taker)) return taker.catch(error, host);
     const reply = replyFor(error, this.options, { transport: host.getType(), filters });
+    const heir = reply.own === undefined ? undefined : takerOf(reply.own);
+    if (taker && !isNestCatchAll(taker) && (!heir || heir === taker)) {
+      warnIfLost(taker, error, host);
+      return taker.catch(error, host);
+    }
     if (!taker || reply.own !== undefined) return this.answer(error, reply, host, filters);
     return throughCatchAll(taker, error, host, (call) => this.answer(error, reply, call));
   }

@@ -1,7 +1,7 @@
 import type { ExceptionFilter } from '@nestjs/common';
-import type { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
+import type { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { Dispatcher } from './dispatcher.js';
-import { HandlerWatchGuard } from './handler-watch.guard.js';
+import { watchHandlers } from './handlers.js';
 import type { ReplyOptions } from './reply-options.js';
 
 /**
@@ -12,6 +12,7 @@ export function installFilter(
   config: ApplicationConfig,
   options: ReplyOptions,
   adapterHost?: HttpAdapterHost,
+  modules?: ModulesContainer,
 ): void {
   const registered = config.getGlobalFilters.bind(config);
   const ofApp = (): ExceptionFilter[] =>
@@ -19,5 +20,5 @@ export function installFilter(
   const dispatcher = new Dispatcher(options, () => ofApp().reverse(), adapterHost);
   // Nest tries the last filter first, and the app adds its own until it starts.
   config.getGlobalFilters = () => [...registered(), dispatcher];
-  config.addGlobalGuard(new HandlerWatchGuard(dispatcher));
+  if (modules) watchHandlers(modules, dispatcher);
 }

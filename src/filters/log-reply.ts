@@ -1,7 +1,7 @@
-import { logger } from '../logging/logger.js';
+import { describeForLog } from '../logging/describe.js';
+import { logger, traceForLog } from '../logging/logger.js';
 import { PromiseLogicError } from '../gates/errors/error.js';
-import { describeReason } from '../gates/errors/explain.js';
-import { traceOf } from '../gates/errors/trace.js';
+import { drawTree, summarize } from '../gates/errors/explain.js';
 import { oneLine } from '../gates/support/values.js';
 import type { CallSite } from './call-site.js';
 import { httpStatusOf } from './own-errors.js';
@@ -12,11 +12,11 @@ export function logReply(error: Failure, { status, message, own }: Reply, site: 
   const line = (): string =>
     `${oneLine(site.name)} failed: ` +
     (error instanceof PromiseLogicError
-      ? error.explain()
-      : `${oneLine(message)}: ${describeReason(error)}`);
+      ? drawTree(summarize(error, { entries: 60 }, 0, describeForLog))
+      : `${oneLine(message)}: ${describeForLog(error)}`);
   // An input's error that has no status is for Nest, or the app's filter, to judge.
   const isFault = status >= 500 && (own === undefined || httpStatusOf(own) !== undefined);
-  if (isFault || !site.isAnswered) logger.error(line(), traceOf(error));
+  if (isFault || !site.isAnswered) logger.error(line(), traceForLog(error));
   else if (status === 499 && !site.hasLeft)
-    logger.warn(`${line()}\nThe caller had not left.\n${traceOf(error)}`);
+    logger.warn(`${line()}\nThe caller had not left.\n${traceForLog(error)}`);
 }

@@ -1,7 +1,8 @@
 import { HttpException } from '@nestjs/common';
 import { isGateFailure } from '../gates/errors/details.js';
 import { allAlike } from '../gates/errors/reasons.js';
-import { names, type AppFilter } from './app-filters.js';
+import { isPlainObject, tagOf } from '../gates/support/values.js';
+import { isCatchAll, names, type AppFilter } from './app-filters.js';
 
 /** Where an error is going: the type of Nest's context, and the app's filters there. */
 export interface Destination {
@@ -34,16 +35,30 @@ function codeOf(reason: unknown, transport: string): string | undefined {
   return `${error.constructor.name} ${String(code ?? statusCode ?? status)}`;
 }
 
+// A 499 tells of the other service's caller, which is not ours.
+const isErrorStatus = (status: unknown): status is number =>
+  Number.isInteger(status) && Number(status) >= 400 && Number(status) < 600 && status !== 499;
+
 /**
- * The status of an `HttpException`, or of an error from the `http-errors` package. A `status` alone
- * is not enough: on an HTTP client's error, that is what the upstream said to us.
+ * The status of an `HttpException`, of an error from the `http-errors` package, or of a plain
+ * `{ statusCode, message }`, as a microservice sends. On any other error, such as an HTTP client's,
+ * a status is what the upstream said to us.
  */
 export function httpStatusOf(reason: unknown): number | undefined {
   if (reason instanceof HttpException) return reason.getStatus();
-  const { expose, status, statusCode } = Object(reason) as Fields;
-  return typeof expose === 'boolean' && typeof status === 'number' && status === statusCode
-    ? status
-    : undefined;
+  const { expose, status, statusCode, message } = Object(reason) as Fields;
+  if (typeof expose === 'boolean' && typeof status === 'number' && status === statusCode)
+    return status;
+  const isPayload = isPlainObject(reason) && typeof message === 'string' && message !== '';
+  return isPayload && isErrorStatus(statusCode) ? statusCode : undefined;
+}
+
+/** For a reason that has such a status: its message, if that was written for a client. */
+export function publicMessageOf(reason: unknown): string | undefined {
+  const { expose, message } = reason as Error & { expose?: boolean };
+  // An exception made from an error takes that error's message.
+  const body = reason instanceof HttpException ? reason.getResponse() : undefined;
+  return expose === false || body instanceof Error || tagOf(body) === 'Error' ? undefined : message;
 }
 
 /**
@@ -57,7 +72,7 @@ export function passesThrough(
 ): boolean {
   const [first] = reasons;
   const filterFor = (reason: unknown): AppFilter | undefined =>
-    filters.find((filter) => names(filter, reason));
+    filters.find((filter) => !isCatchAll(filter) && names(filter, reason));
   if (allAlike(reasons, httpStatusOf)) {
     if (transport === 'graphql' && first instanceof HttpException) return true;
     return transport === 'http' || filterFor(first) !== undefined;

@@ -14,16 +14,22 @@ import { replyFor } from './reply.js';
  */
 @Catch(PromiseLogicError, PromiseForError)
 export class PromiseLogicExceptionFilter implements ExceptionFilter {
-  readonly #options: ReplyOptions;
-  // A property, so that a subclass keeps its constructor's parameters to itself.
+  readonly #options: ReplyOptions | undefined;
+  // Properties, so that a subclass keeps its constructor's parameters to itself.
   @Optional() @Inject(HttpAdapterHost) private readonly nestAdapterHost?: HttpAdapterHost;
+  @Optional() @Inject(REPLY_OPTIONS) private readonly moduleReplyOptions?: ReplyOptions;
 
-  constructor(@Optional() @Inject(REPLY_OPTIONS) options?: ReplyOptions) {
-    this.#options = checkOptions(options, 'PromiseLogicExceptionFilter', REPLY_CHECKS);
+  constructor(options?: ReplyOptions) {
+    if (options !== undefined)
+      this.#options = checkOptions(options, 'PromiseLogicExceptionFilter', REPLY_CHECKS);
   }
 
   catch(error: PromiseLogicError | PromiseForError, host: ArgumentsHost): unknown {
-    const reply = replyFor(error, this.#options, { transport: host.getType(), filters: [] });
+    const injected = this.moduleReplyOptions ?? {};
+    // A testing module's `useMocker` answers for every token that nobody provides.
+    const options =
+      this.#options ?? (Reflect.get(Object(injected), REPLY_OPTIONS) === true ? injected : {});
+    const reply = replyFor(error, options, { transport: host.getType(), filters: [] });
     return answer(error, reply, host, this.nestAdapterHost?.httpAdapter);
   }
 }

@@ -16,7 +16,7 @@ export interface ReplyOptions {
   problemDetails?: boolean | undefined;
 }
 
-/** The token of the options that `forRoot` was given. */
+/** The token of the options that `forRoot` was given, and a key that is `true` on them. */
 export const REPLY_OPTIONS = Symbol.for('nestjs-promise-logic.reply-options');
 
 export const isExceptionClass = (mapping: unknown): mapping is HttpExceptionClass =>
@@ -54,12 +54,23 @@ export function noteOrigin(error: PromiseLogicError, origin: Origin): void {
   origins.set(error, origin);
 }
 
+const layered = (under: ReplyOptions, over: ReplyOptions): ReplyOptions => ({
+  errors: { ...under.errors, ...over.errors },
+  problemDetails: over.problemDetails ?? under.problemDetails,
+});
+
 /** The options for one error: a named instance's come first, then `given`, then the root module's. */
 export function optionsFor(error: object, given: ReplyOptions): ReplyOptions {
   const origin = origins.get(error) ?? {};
-  const [under, over] = origin.name === undefined ? [origin, given] : [given, origin];
-  return {
-    errors: { ...under.errors, ...over.errors },
-    problemDetails: over.problemDetails ?? under.problemDetails,
-  };
+  return origin.name === undefined ? layered(origin, given) : layered(given, origin);
 }
+
+const apps = new WeakMap<object, ReplyOptions>();
+
+/** Notes the app whose filters are about to get `error`. A plain function's has no other tie to it. */
+export function noteApp(error: object, options: ReplyOptions): void {
+  apps.set(error, options);
+}
+
+export const overAppOptions = (error: object, given: ReplyOptions): ReplyOptions =>
+  layered(apps.get(error) ?? {}, given);

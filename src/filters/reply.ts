@@ -5,7 +5,7 @@ import { PromiseLogicError, type ErrorKind } from '../gates/errors/error.js';
 import { allAlike, causesOf, JOURNAL_ERROR, reasonsBehind } from '../gates/errors/reasons.js';
 import { RULES } from '../gates/rules/table.js';
 import { PromiseForError } from '../results/errors.js';
-import { httpStatusOf, passesThrough, type Destination } from './own-errors.js';
+import { httpStatusOf, passesThrough, publicMessageOf, type Destination } from './own-errors.js';
 import { isExceptionClass, optionsFor, type ReplyOptions } from './reply-options.js';
 import { percentEncode, remoteVerdict, type Verdict } from './wire.js';
 
@@ -75,6 +75,10 @@ const isBuiltIn = (type: string): boolean =>
     (name) => builtInType(name, 'too-few') === type,
   );
 
+/** Whether a gate wrote it, for want of an `errorMessage`. */
+const isStock = (message: string): boolean =>
+  Object.keys(RULES).some((name) => message.startsWith(`${name} needs `));
+
 /** What `errors` says for the first of `types` that it has. */
 function mapped(
   error: PromiseLogicError,
@@ -122,7 +126,8 @@ export function replyFor(error: Failure, given: ReplyOptions, destination: Desti
 
   const shared = allAlike(reasons, httpStatusOf) ? httpStatusOf(reasons[0]) : undefined;
   const own = passesThrough(reasons, destination, path.length > 0) ? reasons[0] : undefined;
-  return { ...reply, status: shared ?? STATUS_BY_KIND[kind], own };
+  const said = shared && isStock(message) ? publicMessageOf(reasons[0]) : undefined;
+  return { ...reply, message: said ?? message, status: shared ?? STATUS_BY_KIND[kind], own };
 }
 
 /** RFC 9457 wants a URI reference. A type that is one keeps its form, and any other becomes one. */

@@ -1,6 +1,7 @@
 import { HttpException } from '@nestjs/common';
 import { optionsReader } from '../gates/support/arguments.js';
-import { REPLY_CHECKS, type ReplyOptions } from './reply-options.js';
+import { publicMessageOf } from './own-errors.js';
+import { overAppOptions, REPLY_CHECKS, type ReplyOptions } from './reply-options.js';
 import { httpBody, isFailure, replyFor, statusText } from './reply.js';
 
 const readOptions = optionsReader<ReplyOptions>('toHttpException', REPLY_CHECKS);
@@ -16,11 +17,10 @@ export function toHttpException(error: unknown, options?: ReplyOptions): HttpExc
     new HttpException(body, status, { cause: error });
   if (!isFailure(error))
     return exception({ statusCode: 500, message: 'Internal server error' }, 500);
-  const reply = replyFor(error, given, { transport: 'http', filters: [] });
+  const reply = replyFor(error, overAppOptions(error, given), { transport: 'http', filters: [] });
   const { status, made, own } = reply;
   if (!own) return made ?? exception(httpBody(reply), status);
   if (own instanceof HttpException) return own;
-  // From the `http-errors` package, which says whether its message is for the client.
-  const { expose, message } = own as Error & { expose: boolean };
-  return exception({ statusCode: status, message: expose ? message : statusText(status) }, status);
+  const message = publicMessageOf(own) ?? statusText(status);
+  return exception({ statusCode: status, message }, status);
 }

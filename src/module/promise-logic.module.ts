@@ -6,7 +6,7 @@ import {
   type InjectionToken,
   type Provider,
 } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { HOST } from '../decorators/host.js';
 import { installFilter } from '../filters/install.js';
 import { REPLY_OPTIONS, type ReplyOptions } from '../filters/reply-options.js';
@@ -33,18 +33,19 @@ const replyOptionsOf = ({ options: { errors, problemDetails } }: AppHost): Reply
 function hostProvider(provide: InjectionToken, name?: string): Provider {
   return {
     provide,
-    inject: [MODULE_OPTIONS_TOKEN, ApplicationConfig, Drain, HttpAdapterHost],
+    inject: [MODULE_OPTIONS_TOKEN, ApplicationConfig, Drain, HttpAdapterHost, ModulesContainer],
     useFactory(
       options: unknown,
       config: ApplicationConfig | undefined,
       drain: Drain,
       adapterHost: HttpAdapterHost,
+      modules: ModulesContainer,
     ): AppHost {
       const host = new AppHost(checkModuleOptions(options), name);
       drain.include(host.outstanding, host.options.shutdownTimeout);
       // Early releases of Nest 10 give an application context no config.
       if (config && (host.options.filter ?? name === undefined))
-        installFilter(config, replyOptionsOf(host), adapterHost);
+        installFilter(config, replyOptionsOf(host), adapterHost, modules);
       return host;
     },
   };
@@ -58,7 +59,11 @@ function root(base: DynamicModule): DynamicModule {
     providers: [
       ...(base.providers ?? []),
       hostProvider(HOST),
-      { provide: REPLY_OPTIONS, inject: [HOST], useFactory: replyOptionsOf },
+      {
+        provide: REPLY_OPTIONS,
+        inject: [HOST],
+        useFactory: (host: AppHost) => ({ ...replyOptionsOf(host), [REPLY_OPTIONS]: true }),
+      },
       Service,
     ],
     exports: [HOST, REPLY_OPTIONS, Service],

@@ -31,7 +31,7 @@ import {
   toHttpException,
   xor,
 } from 'nestjs-promise-logic';
-import { from } from 'rxjs';
+import { firstValueFrom, from } from 'rxjs';
 import { after, fail, never, reasonOf } from '../support/async.js';
 import { boot, closeLater, EVERY_ADAPTER, recordingLogger, serve } from '../support/servers.js';
 import { grpc, http, sse, tcp } from '../support/transports.js';
@@ -250,12 +250,13 @@ describe('gRPC', () => {
       [14, '%C3%A9%0A%2C%EF%BF%BD', typed('é\n,\ud800')],
     ]) {
       work = gate;
-      const expected = { code, type, details: (await reasonOf(gate())).message };
+      const details = code === 5 ? 'No such user' : (await reasonOf(gate())).message;
+      const expected = { code, type, details };
       expect([await call(), await stream()]).toEqual([expected, expected]);
     }
   });
 
-  test("the module's guard costs a client's stream no message", async () => {
+  test("the module costs a client's stream no message", async () => {
     expect(await (await start(grpc, unpaid)).upload([1, 2, 3])).toBe(3);
   });
 
@@ -290,6 +291,22 @@ describe.each([
     });
   });
 
+  test("keeps the message of an input's exception, unless the gate has its own", async () => {
+    let work;
+    const { send } = await start(transport, () => work());
+    const { call } = await start(http, () => and([send]));
+    const wrapped = () => fail(new NotFoundException(new Error('s3cret')));
+    for (const [gate, message] of [
+      [() => and([missing]), 'No such user'],
+      [() => and([or([missing], { errorType: 'USER' })]), 'No such user'],
+      [() => and([missing], { errorMessage: 'Not here' }), 'Not here'],
+      [() => and([wrapped]), expect.stringMatching(/^and needs(?!.*s3cret)/)],
+    ]) {
+      work = gate;
+      expect(await call()).toMatchObject({ status: 404, body: { message } });
+    }
+  });
+
   test('maps that type before its own', async () => {
     const { send } = await start(transport, noUser);
     const options = { errors: { 'NO USER': 410, ORDER_ERROR: 400 } };
@@ -303,6 +320,17 @@ describe.each([
     expect(reply).toMatchObject({ status: 502, body: { type: 'AND_ERROR' } });
     expect(reply.body.message).not.toContain('s3cret');
   });
+});
+
+test("a service's own { statusCode, message } reaches a gateway's client as without a gate", async () => {
+  const payload = { statusCode: 404, message: 'No such user' };
+  const { send } = await start(tcp, () => fail(new RpcException({ ...payload, query: 's3cret' })));
+  const reply = await replyOf(http, () => and([send]));
+  expect(reply).toEqual(await replyOf(http, () => firstValueFrom(send())));
+  expect(reply.body).toEqual(payload);
+  expect(toHttpException(await reasonOf(and([send]))).getResponse()).toEqual(payload);
+  const upstream = Object.assign(new Error('Bad key'), { statusCode: 401 });
+  expect(await replyOf(http, () => and([fail(upstream)]))).toHaveProperty('status', 502);
 });
 
 test('a PromiseForError keeps its reply through a gate', async () => {
