@@ -13,7 +13,7 @@ import { STEP_RULE } from '../gates/rules/table.js';
 import { isObservable } from '../gates/support/observable.js';
 import { oneLine, show } from '../gates/support/values.js';
 import type { UndoErrorHandler } from '../gates/types/option-types.js';
-import { HANDLE, type Handle } from '../gates/undo/handle.js';
+import type { Handle } from '../gates/undo/handle.js';
 import { UNDO_TIMEOUT } from '../gates/undo/patience.js';
 import { FunctionScope, type Terms } from './scope.js';
 import { OutermostUnit } from './unit.js';
@@ -51,7 +51,7 @@ export class AtomicCall extends Call implements Terms {
 
   constructor(host: Host) {
     super(host);
-    this.#handle = this.promise![HANDLE]!;
+    this.#handle = this.handle;
   }
 
   start(fn: (context: Context) => unknown, settings: AtomicSettings): void {

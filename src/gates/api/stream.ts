@@ -7,7 +7,7 @@ import type { Tally } from '../rules/tally.js';
 import { releaseResponse } from '../support/response.js';
 import { noop } from '../support/values.js';
 import type { StreamEntry } from '../types/input-types.js';
-import { HANDLE } from '../undo/handle.js';
+import { handleOf } from '../undo/handle.js';
 import { isLazy, Puller } from './puller.js';
 
 type Entry = StreamEntry<unknown>;
@@ -113,7 +113,7 @@ function iterate(
       job.drop(LEFT);
     }
     run.cancel(LEFT);
-    void promise[HANDLE]!.undoDiscarded();
+    void handleOf(promise)!.undoDiscarded();
     arrivals.wake();
     await puller?.close();
     return finish(value);

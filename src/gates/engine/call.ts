@@ -4,7 +4,7 @@ import { PromiseLogicError } from '../errors/error.js';
 import { abortError, timeoutError, type Interrupted } from '../errors/failure.js';
 import { watchPromise } from '../inputs/watch.js';
 import { isObject, noop } from '../support/values.js';
-import { Handle, HANDLE, type Owner } from '../undo/handle.js';
+import { Handle, HANDLE, type HandleSource, type Owner } from '../undo/handle.js';
 import { currentScope, type Scope } from '../undo/scope.js';
 import { GatePromise } from './gate-promise.js';
 import type { Host } from './host.js';
@@ -27,7 +27,7 @@ export const passedOn = (error: unknown): Rejection => ({
 });
 
 /** What a gate and an `atomic` share: a promise, its place in a scope, and limits that can end it. */
-export abstract class Call implements Owner, Limited {
+export abstract class Call implements Owner, Limited, HandleSource {
   readonly host: Host;
   readonly scope: Scope | undefined;
   /** Unset once the caller is answered, since an input that never settles holds the call. */
@@ -42,11 +42,20 @@ export abstract class Call implements Owner, Limited {
       this.#resolve = resolve;
       this.#reject = reject;
     });
-    const handle = (this.promise[HANDLE] = new Handle(this));
-    const scope = (this.scope = currentScope());
-    if (!scope) return;
-    handle.unit = scope.unit;
-    scope.join(handle);
+    this.promise[HANDLE] = this;
+    this.scope = currentScope();
+    if (!this.scope) return;
+    const { handle } = this;
+    handle.unit = this.scope.unit;
+    this.scope.join(handle);
+  }
+
+  /** Most gates never need one, and are a tenth quicker without. Only the promise keeps it. */
+  get handle(): Handle {
+    const { promise } = this;
+    if (!promise) return new Handle(undefined);
+    if (promise[HANDLE] === this) promise[HANDLE] = new Handle(this);
+    return promise[HANDLE] as Handle;
   }
 
   get limits(): Limits {

@@ -1,4 +1,4 @@
-import { HANDLE, type Handle } from '../undo/handle.js';
+import { HANDLE, handleOf, type HandleSource } from '../undo/handle.js';
 import type { Numeric } from '../types/option-types.js';
 
 // The native `catch` and `finally` call `then`, so only their types need stating.
@@ -13,7 +13,7 @@ export interface GatePromise<T> {
 // eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
 export class GatePromise<T> extends Promise<T> {
   /** @internal */
-  declare [HANDLE]: Handle | undefined;
+  declare [HANDLE]: HandleSource | undefined;
 
   /** @internal Set by `run.ts`: a timer is a run, and a run needs this class. */
   declare static timed: (input: unknown, ms: unknown, message: unknown) => unknown;
@@ -31,7 +31,7 @@ export class GatePromise<T> extends Promise<T> {
       super.then(onFulfilled, onRejected),
       GatePromise.prototype,
     ) as GatePromise<A | B>;
-    next[HANDLE] = this[HANDLE];
+    next[HANDLE] = handleOf(this);
     return next;
   }
 

@@ -5,7 +5,7 @@ import type { Interrupted } from '../errors/failure.js';
 import { abandon } from '../inputs/abandon.js';
 import { isShortList, readInputs } from '../inputs/read.js';
 import { mayBringWork } from '../inputs/strays.js';
-import { watch } from '../inputs/watch.js';
+import { watch, watchPlain, type Watcher } from '../inputs/watch.js';
 import { tallyFor } from '../rules/count.js';
 import { NO_SETTINGS, type Settings } from '../rules/options.js';
 import { ruleError } from '../rules/rule-error.js';
@@ -37,11 +37,11 @@ const answersEarly = ({ early, hedge, stragglers }: Settings): boolean =>
   !!early || hedge !== undefined || stragglers === 'keep';
 
 const needsJobs = (settings: Settings): boolean =>
-  (settings.inputTimeout ?? settings.concurrency ?? settings.hedge) !== undefined ||
-  needsScreen(settings);
+  (settings.inputTimeout ?? settings.concurrency ?? settings.hedge ?? settings.stragglers) !==
+    undefined || needsScreen(settings);
 
 /** One call of a gate: it counts the inputs' outcomes until its rule gives a verdict. */
-export class Run extends Call implements Employer {
+export class Run extends Call implements Employer, Watcher {
   readonly rule: Rule;
   // These go at the verdict, like everything else that could hold a value.
   settings: Settings;
@@ -65,7 +65,7 @@ export class Run extends Call implements Employer {
     if (!this.scope) return body();
     const scope = (this.#body = this.scope.child());
     const end = (): void => scope.end();
-    this.promise?.[HANDLE]!.hold(scope);
+    this.handle.hold(scope);
     let result: unknown;
     try {
       return (result = scope.run(body));
@@ -87,7 +87,7 @@ export class Run extends Call implements Employer {
       this.#tally = tallyFor(rule, this.settings, items.length, names);
       if (this.sink?.open) this.#tally.pending++;
       if (this.host.observers?.length) this.#observe(items.length);
-      const watched = this.#managesAll ? 0 : this.#watchPlain(items);
+      const watched = this.#managesAll ? 0 : watchPlain(items, this);
       if (watched < items.length) this.#crewed().enrol(items, watched);
     } catch (error) {
       abandon([...items, options]);
@@ -95,8 +95,11 @@ export class Run extends Call implements Employer {
     }
     const crew = this.#crew;
     const jobs = crew?.jobs;
-    if (this.settings !== NO_SETTINGS || this.scope) this.arm();
-    this.#judge(-1);
+    // With inputs and no options, no rule has a verdict before the first outcome.
+    if (this.settings !== NO_SETTINGS || this.scope || !items.length) {
+      this.arm();
+      this.#judge(-1);
+    }
     crew?.launch(jobs!);
   }
 
@@ -120,6 +123,22 @@ export class Run extends Call implements Employer {
     this.#judge(-1);
   }
 
+  /** The outcomes of the plain promises, which have no job. */
+  onReason(index: number, reason: unknown): void {
+    this.#tally?.reject(index, reason);
+    this.#judge(index);
+  }
+
+  onValue(index: number, value: unknown): void {
+    const tally = this.#tally;
+    if (typeof value === 'object' && mayBringWork(value))
+      return this.#admit(index, Promise.resolve(value));
+    if (!tally) return;
+    tally.fulfil(index, value);
+    // Short of the gate's number only the last value decides. Not asking saves a tenth.
+    if (tally.fulfilled >= tally.need || !tally.pending) this.#judge(index);
+  }
+
   count(index: number, outcome: Screened, job: Job): void {
     const tally = this.#tally;
     if (!tally) return;
@@ -130,7 +149,7 @@ export class Run extends Call implements Employer {
   }
 
   override cancel(why: Cancellation): void {
-    if (this.outlivesCancel && !this.promise?.[HANDLE]!.unwanted) this.#body?.cancel(why);
+    if (this.outlivesCancel && !this.handle.unwanted) this.#body?.cancel(why);
     else super.cancel(why);
   }
 
@@ -170,44 +189,6 @@ export class Run extends Call implements Employer {
     this.#reporter.emit('onStart');
   }
 
-  /** The common case: one `then` on each of the plain promises that lead the list. */
-  #watchPlain(items: unknown[]): number {
-    // eslint-disable-next-line @typescript-eslint/no-this-alias
-    const run = this;
-    // Binding these to each index costs a fifth less than two closures an input.
-    function onValue(this: number, value: unknown): void {
-      run.#fulfil(this, value);
-    }
-    function onReason(this: number, reason: unknown): void {
-      run.#tally?.reject(this, reason);
-      run.#judge(this);
-    }
-    let index = 0;
-    try {
-      for (; index < items.length; index++) {
-        let input = items[index] as Promise<unknown>;
-        if (input?.then !== Promise.prototype.then) {
-          if (Object(input) === input) break;
-          input = Promise.resolve(input);
-        }
-        void input.then(onValue.bind(index), onReason.bind(index));
-      }
-    } catch {
-      // It only poses as a promise. Its job will count the throw as its rejection.
-    }
-    return index;
-  }
-
-  #fulfil(index: number, value: unknown): void {
-    const tally = this.#tally;
-    if (typeof value === 'object' && mayBringWork(value))
-      return this.#admit(index, Promise.resolve(value));
-    if (!tally) return;
-    tally.fulfil(index, value);
-    // Short of the gate's number only the last value decides. Not asking saves a tenth.
-    if (tally.fulfilled >= tally.need || !tally.pending) this.#judge(index);
-  }
-
   #admit(index: number, input: unknown): void {
     try {
       if (this.#tally) return this.#crewed().admit(index, input);
@@ -218,7 +199,7 @@ export class Run extends Call implements Employer {
   }
 
   #crewed(): Crew {
-    return (this.#crew ??= new Crew(this, this.#tally!, this.promise![HANDLE]!, this.#reporter));
+    return (this.#crew ??= new Crew(this, this.#tally!, this.#reporter));
   }
 
   #judge(decider: number): void {
@@ -248,13 +229,15 @@ export class Run extends Call implements Employer {
   }
 
   #close(promise: GatePromise<unknown>, passed: Tally | undefined, why: Cancellation): void {
-    const handle = promise[HANDLE]!;
     const crew = this.#crew;
     this.#tally = this.#crew = this.#body = this.sink = undefined;
     this.settings = NO_SETTINGS;
     const dropped = crew?.close(passed, why);
-    handle.settle();
-    if (dropped || !passed || handle.unwanted) void handle.undoDiscarded();
+    if (promise[HANDLE] !== this) {
+      const { handle } = promise[HANDLE]!;
+      handle.settle();
+      if (dropped || !passed || handle.unwanted) void handle.undoDiscarded();
+    }
     crew?.untrack();
   }
 }

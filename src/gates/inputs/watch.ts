@@ -27,3 +27,32 @@ export function watch(input: unknown, onValue: Listener, onReason: Listener): vo
   const isNative = isPlainPromise(input) || handleOf(input);
   watchPromise(isNative ? input : new Promise((resolve) => resolve(input)), onValue, onReason);
 }
+
+export interface Watcher {
+  onValue(index: number, value: unknown): void;
+  onReason(index: number, reason: unknown): void;
+}
+
+/** The common case: one `then` on each plain promise or primitive that leads the list. Counts them. */
+export function watchPlain(items: readonly unknown[], watcher: Watcher): number {
+  // One function, bound to each index or for a rejection to its complement, costs a quarter less
+  // than two closures an input.
+  function listener(this: number, outcome: unknown): void {
+    if (this < 0) watcher.onReason(~this, outcome);
+    else watcher.onValue(this, outcome);
+  }
+  let index = 0;
+  try {
+    for (; index < items.length; index++) {
+      let input = items[index] as Promise<unknown>;
+      if (input?.then !== then) {
+        if (Object(input) === input) break;
+        input = Promise.resolve(input);
+      }
+      void input.then(listener.bind(index), listener.bind(~index));
+    }
+  } catch {
+    // It only poses as a promise. Its job will count the throw as its rejection.
+  }
+  return index;
+}

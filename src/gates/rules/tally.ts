@@ -29,6 +29,7 @@ export class Tally {
   readonly names: Names | undefined;
   readonly poll: Poll | undefined;
   #latest = 0;
+  /** A hole is pending too: marking every cell at the start would add a tenth to a small gate. */
   readonly #cells: unknown[];
 
   constructor(total: number, need: number, names?: Names, poll?: Poll) {
@@ -37,7 +38,6 @@ export class Tally {
     this.names = names;
     this.poll = poll;
     this.#cells = new Array<unknown>(total);
-    for (let index = 0; index < total; index++) this.#cells[index] = PENDING;
   }
 
   /** What counts towards `need`. */
@@ -107,15 +107,18 @@ export class Tally {
   }
 
   result(index: number): InputResult {
-    const cell = this.#cells[index];
+    const cell = this.#cell(index);
     return Mark.resultOf(cell) ?? { status: 'fulfilled', value: cell };
   }
 
   /** Each input's state, for an error. */
   results(): InputResult[] {
-    return this.#cells.map((_, index) =>
-      this.names ? { key: this.key(index), ...this.result(index) } : this.result(index),
-    );
+    const results = new Array<InputResult>(this.#cells.length);
+    for (let index = 0; index < results.length; index++)
+      results[index] = this.names
+        ? { key: this.key(index), ...this.result(index) }
+        : this.result(index);
+    return results;
   }
 
   values(): object {
@@ -125,7 +128,7 @@ export class Tally {
     // What `#gather` would give, for a fifth less: it has a callback and a growing array.
     const values = new Array<unknown>(this.fulfilled);
     for (let from = 0, to = 0; to < values.length; from++)
-      if (!Mark.resultOf(cells[from])) values[to++] = cells[from];
+      if (!Mark.resultOf(this.#cell(from))) values[to++] = cells[from];
     return values;
   }
 
@@ -140,12 +143,16 @@ export class Tally {
     return this.#gather((_, index) => this.result(index));
   }
 
+  #cell(index: number): unknown {
+    return this.#cells[index] ?? (index in this.#cells ? this.#cells[index] : PENDING);
+  }
+
   /** What `pick` makes of each cell, bar `SKIPPED`, in the shape that the inputs came in. */
   #gather(pick: (cell: unknown, index: number) => unknown): object {
     const picked: unknown[] = [];
     const names = this.names && { keys: [] as InputKey[], asMap: this.names.asMap };
     for (let index = 0; index < this.#cells.length; index++) {
-      const item = pick(this.#cells[index], index);
+      const item = pick(this.#cell(index), index);
       if (item === SKIPPED) continue;
       picked.push(item);
       names?.keys.push(this.key(index));

@@ -7,11 +7,16 @@ import type { Member, Unit } from './scope.js';
 
 export const HANDLE = Symbol.for('nestjs-promise-logic.gate');
 
+/** What a gate's promise holds: its handle, or the call, which makes one when first asked. */
+export interface HandleSource {
+  readonly handle: Handle;
+}
+
 export function handleOf(input: unknown): Handle | undefined {
   try {
-    const handle = (input as { [HANDLE]?: Handle } | undefined)?.[HANDLE];
+    const source = (input as { [HANDLE]?: HandleSource } | undefined)?.[HANDLE];
     // A proxy, such as a mock or an RPC client, can answer for any key or throw.
-    return typeof handle === 'object' ? handle : undefined;
+    return typeof source === 'object' ? source.handle : undefined;
   } catch {
     return undefined;
   }
@@ -35,7 +40,7 @@ const revoking = flatQueue();
  * A gate as an enclosing gate or scope sees it. After the verdict only its promise and its scope
  * lead here, so an input that never settles retains no value.
  */
-export class Handle implements Member {
+export class Handle implements Member, HandleSource {
   /** The `atomic` that it belongs to. No gate of another can claim it. */
   unit: Unit | 'detached' | undefined;
   #owner: Owner | undefined;
@@ -48,8 +53,12 @@ export class Handle implements Member {
   /** The undo of all that it holds, for each further way that leads here. */
   #undoing: { patience: Patience | undefined; done: Promise<unknown> | undefined } | undefined;
 
-  constructor(owner: Owner) {
+  constructor(owner: Owner | undefined) {
     this.#owner = owner;
+  }
+
+  get handle(): this {
+    return this;
   }
 
   get owner(): Owner | undefined {

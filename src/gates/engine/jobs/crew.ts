@@ -5,7 +5,6 @@ import { NO_SETTINGS, type Settings } from '../../rules/options.js';
 import type { Tally } from '../../rules/tally.js';
 import { isThenable } from '../../support/values.js';
 import type { UndoRunner } from '../../undo/effect.js';
-import type { Handle } from '../../undo/handle.js';
 import type { Scope } from '../../undo/scope.js';
 import { Stake } from '../../undo/stake.js';
 import { Custody, turnsIn } from './custody.js';
@@ -26,10 +25,9 @@ export class Crew implements JobSite<Job> {
   readonly referee: Referee;
   readonly #employer: Employer;
   readonly #scheduler: Scheduler<Job>;
-  // The next five go at the verdict. A task that never ends holds the crew, and they hold values.
+  // The next four go at the verdict. A task that never ends holds the crew, and they hold values.
   #settings: Settings;
   #tally: Tally | undefined;
-  #handle: Handle | undefined;
   #custody: Custody | undefined;
   /** By input index; inputs that need no job leave holes. */
   #jobs: (Job | undefined)[];
@@ -38,14 +36,13 @@ export class Crew implements JobSite<Job> {
   /** Set while `concurrency` or `hedge` has had only running promises to act on. */
   #idle = false;
 
-  constructor(employer: Employer, tally: Tally, handle: Handle, reporter: Reporter | undefined) {
+  constructor(employer: Employer, tally: Tally, reporter: Reporter | undefined) {
     this.#employer = employer;
     this.host = employer.host;
     this.scope = employer.scope;
     this.reporter = reporter;
     this.#settings = employer.settings;
     this.#tally = tally;
-    this.#handle = handle;
     this.#jobs = new Array<Job | undefined>(tally.total);
     this.#scheduler = new Scheduler<Job>(this, this.#settings.concurrency);
     this.referee = new Referee(employer, this.#scheduler);
@@ -65,9 +62,11 @@ export class Crew implements JobSite<Job> {
 
   /** Makes the jobs of the inputs from `from` on. It throws for one that cannot run. */
   enrol(items: readonly unknown[], from: number): void {
-    const { hedge, concurrency = Infinity } = this.#settings;
+    const { hedge, stragglers, concurrency = Infinity } = this.#settings;
     for (let index = from; index < items.length; index++) this.#add(index, items[index]);
     if (hedge !== undefined) this.#scheduler.setPace(new Hedge(hedge, this.#tally!));
+    // Stragglers get their stakes at the verdict, when the gate can no longer give its handle.
+    if (stragglers === 'keep') this.#custodian();
     const paced = hedge !== undefined || concurrency < Infinity;
     this.#idle = paced && this.#scheduler.empty && items.some((item) => isThenable(unwrap(item)));
   }
@@ -105,10 +104,9 @@ export class Crew implements JobSite<Job> {
   }
 
   stakeFor(job: Job): Stake {
-    if (!this.#handle) return new Stake(turnsIn(this.scope));
+    if (!this.#tally) return new Stake(turnsIn(this.scope));
     if (!this.scope) this.#track();
-    this.#custody ??= new Custody(this.#handle, this.#settings, this.scope);
-    return this.#custody.newStake(job.isTask);
+    return this.#custodian().newStake(job.isTask);
   }
 
   undoRunner(): UndoRunner {
@@ -155,7 +153,7 @@ export class Crew implements JobSite<Job> {
     }
     this.referee.close(passed, keepsStragglers);
     this.#jobs = [];
-    this.#tally = this.#handle = this.#custody = undefined;
+    this.#tally = this.#custody = undefined;
     if (!keepsStragglers) this.#settings = NO_SETTINGS;
     return dropped;
   }
@@ -163,6 +161,10 @@ export class Crew implements JobSite<Job> {
   /** Called once the undos that the verdict calls for count as outstanding themselves. */
   untrack(): void {
     if (this.#tracked) this.host.outstanding.delete(this);
+  }
+
+  #custodian(): Custody {
+    return (this.#custody ??= new Custody(this.#employer.handle, this.#settings, this.scope));
   }
 
   #track(): void {

@@ -5,6 +5,7 @@ import { NO_SETTINGS, type Settings } from '../../rules/options.js';
 import type { Rule } from '../../rules/table.js';
 import type { Tally } from '../../rules/tally.js';
 import { isObject, isThenable } from '../../support/values.js';
+import type { Handle } from '../../undo/handle.js';
 import type { Scope } from '../../undo/scope.js';
 import { warnOnce, type Host } from '../host.js';
 import type { Job } from './job.js';
@@ -18,6 +19,7 @@ export interface Employer {
   readonly host: Host;
   readonly scope: Scope | undefined;
   readonly settings: Settings;
+  readonly handle: Handle;
   count(index: number, outcome: Screened, job: Job): void;
   /** Ends the gate with a reason that is not its own. */
   pass(reason: unknown): void;
