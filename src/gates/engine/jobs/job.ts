@@ -5,7 +5,7 @@ import { isNeverValue, isTask } from '../../inputs/kinds.js';
 import { isWrapped, type Wrapped } from '../../inputs/optional.js';
 import { isUndoable, stepsOf } from '../../inputs/undoable.js';
 import { watch } from '../../inputs/watch.js';
-import { isObservable } from '../../support/observable.js';
+import { firstValue, isObservable, type Interop } from '../../support/observable.js';
 import { isResponse } from '../../support/response.js';
 import type { InputKey, Undoable } from '../../types/input-types.js';
 import type { InputEvent } from '../../types/observer.js';
@@ -13,9 +13,11 @@ import { Claim } from '../../undo/claim.js';
 import { Effect, type Steps } from '../../undo/effect.js';
 import type { Scope } from '../../undo/scope.js';
 import type { Stake } from '../../undo/stake.js';
-import { Attempt, type Layers } from './attempt.js';
 import { guard } from '../host.js';
 import type { JobSite } from './job-site.js';
+import { launch, type Layers } from './launch.js';
+import { Leeway } from './leeway.js';
+import { Context } from './task-context.js';
 import type { InputWatch } from '../reporter.js';
 import type { TaskOutcome } from '../scheduling/scheduler.js';
 
@@ -36,18 +38,20 @@ export class Job implements Layers {
   #input: unknown;
   /** Of an undoable among the inputs, readied before any task starts. */
   #steps: Steps | undefined;
-  #wrapped: Omit<Wrapped, 'input'> | undefined;
-  #attempt: Attempt | undefined;
+  #leeway: Leeway | undefined;
+  /** These two are set while a task runs. */
+  #context: Context | undefined;
+  #unsubscribe: (() => void) | undefined;
   #stake: Stake | undefined;
   /** The scope in which it counts as running: a task's own, or the gate's. */
   #scope: Scope | undefined;
-  #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(site: JobSite<Job>, index: number, key: InputKey, input: unknown) {
     this.#site = site;
     this.index = index;
     this.key = key;
     this.#watch = site.reporter?.watch(key);
+    if (site.inputTimeout !== undefined) this.#leeway = new Leeway(site.inputTimeout);
     this.#take(input);
   }
 
@@ -68,7 +72,7 @@ export class Job implements Layers {
   }
 
   get fallback(): Wrapped['fallback'] {
-    return this.#wrapped?.fallback;
+    return this.#leeway?.fallback;
   }
 
   /** Whether there is, or will be, something to undo. */
@@ -88,7 +92,7 @@ export class Job implements Layers {
       return this.#await(input);
     }
     if (scope) this.#staked().add((this.#scope = scope.child()));
-    this.#attempt = new Attempt(this.key);
+    this.#context = new Context(this.key);
     if (reporter) reporter.around(() => this.#launch(input));
     else this.#launch(input);
   }
@@ -107,11 +111,11 @@ export class Job implements Layers {
   drop(why: Cancellation): void {
     if (this.#standing === 'dropped') return;
     this.#standing = 'dropped';
-    this.#input = this.#isTask ? undefined : this.#input;
-    clearTimeout(this.#timer);
+    if (this.#isTask) this.#input = undefined;
+    this.#leeway?.stop();
     const running = this.#progress === 'running';
     // An undoable is reported when it finishes.
-    if (!running || !this.#attempt?.writes)
+    if (!running || !this.#writes)
       this.report(!this.#isTask ? 'pending' : running ? 'cancelled' : 'skipped');
     this.#stake?.revoke();
     this.#stake?.cancel(why);
@@ -126,11 +130,11 @@ export class Job implements Layers {
 
   /** Stops a task that still runs. An undoable is left to finish. */
   abort(why: Cancellation): void {
-    const attempt = this.#attempt;
-    if (this.#progress !== 'running' || !attempt || attempt.writes) return;
-    const { subscribed } = attempt;
+    const context = this.#context;
+    if (!context || this.#writes) return;
+    const subscribed = !!this.#unsubscribe;
     this.#stop('aborted');
-    attempt.abort(why);
+    Context.abort(context, why);
     // No outcome follows an unsubscription.
     if (subscribed) this.#end(false, undefined);
   }
@@ -140,12 +144,9 @@ export class Job implements Layers {
     this.#watch?.report(status, reason);
   }
 
-  optional({ fallback, timeout }: Wrapped): void {
-    const outer = this.#wrapped;
-    const shortest =
-      outer?.timeout === undefined ? timeout : Math.min(outer.timeout, timeout ?? Infinity);
-    this.#wrapped = { fallback: fallback ?? outer?.fallback, timeout: shortest };
-    if (this.#progress === 'running' && shortest !== outer?.timeout) this.#startTimer();
+  optional(wrapped: Wrapped): void {
+    const changed = (this.#leeway ??= new Leeway(undefined)).adopt(wrapped);
+    if (changed && this.#progress === 'running') this.#startTimer();
   }
 
   undoable(undoable: Undoable<unknown>): Steps {
@@ -166,6 +167,13 @@ export class Job implements Layers {
     if (claim) this.#staked().add(claim);
   }
 
+  observable(interop: Interop): Promise<unknown> {
+    // A write that completes has landed, though a `void` handler sends no value back.
+    const { value, unsubscribe } = firstValue(interop, this.#writes);
+    this.#unsubscribe = unsubscribe;
+    return value;
+  }
+
   /** It throws for an undoable that cannot run here. */
   #take(input: unknown): void {
     for (; isWrapped(input); input = input.input) this.optional(input);
@@ -175,15 +183,17 @@ export class Job implements Layers {
     else if (!this.#isTask) this.nested(input);
   }
 
+  /** Whether an undoable is running, which is never aborted. */
+  get #writes(): boolean {
+    return !!this.#stake?.shielded;
+  }
+
   #staked(): Stake {
     return (this.#stake ??= this.#site.stakeFor(this));
   }
 
   #startTimer(): void {
-    const ms = this.#wrapped?.timeout ?? this.#site.inputTimeout;
-    if (ms === undefined || this.#standing === 'dropped') return;
-    clearTimeout(this.#timer);
-    if (ms < Infinity) this.#timer = setTimeout(() => this.#expire(ms), ms);
+    if (this.#standing !== 'dropped') this.#leeway?.start((ms) => this.#expire(ms));
   }
 
   #expire(ms: number): void {
@@ -193,9 +203,11 @@ export class Job implements Layers {
   }
 
   #launch(task: unknown): void {
-    const attempt = this.#attempt!;
+    const context = this.#context!;
     const scope = this.#scope;
-    const result = scope ? scope.run(() => attempt.launch(task, this)) : attempt.launch(task, this);
+    const result = scope
+      ? scope.run(() => launch(task, context, this))
+      : launch(task, context, this);
     // The task itself may have ended the gate, through the caller's signal.
     if (this.#standing === 'dropped' && this.#stake) {
       const awaitsTurn = this.#stake.revoked && scope;
@@ -208,31 +220,33 @@ export class Job implements Layers {
 
   // Counting always waits for a microtask, so tasks that fail at once do not deepen the stack.
   #await(result: unknown): void {
-    watch(
-      result,
-      (value) => (this.#bringsWork(value) ? this.#carryOn(value) : this.#finish(true, value)),
-      (reason) => this.#finish(false, reason),
-    );
+    watch(result, this.#onValue.bind(this), this.#onReason.bind(this));
   }
 
-  #bringsWork(value: unknown): boolean {
-    return isNeverValue(value) || (!!this.#attempt?.writes && isObservable(value));
+  #onValue(value: unknown): void {
+    if (isNeverValue(value) || (this.#writes && isObservable(value))) this.#carryOn(value);
+    else this.#finish(true, value);
+  }
+
+  #onReason(reason: unknown): void {
+    if (this.#standing === 'dropped' && this.#writes) this.#site.referee.rejectedLate(this, reason);
+    this.#finish(false, reason);
   }
 
   #carryOn(work: unknown): void {
     const wanted =
       this.#standing === 'awaited' || (this.#standing === 'straggling' && this.#isTask);
-    if (!wanted && !this.#attempt?.writes) {
+    if (!wanted && !this.#writes) {
       abandon([work]);
       this.discard(DISCARDED);
       return this.#finish(false, undefined);
     }
     if (this.#isTask) {
-      this.#unsubscribe();
+      this.#endSubscription();
       return this.#launch(work);
     }
     this.#scope?.leave();
-    clearTimeout(this.#timer);
+    this.#leeway?.stop();
     this.#progress = 'waiting';
     try {
       this.#take(work);
@@ -245,8 +259,6 @@ export class Job implements Layers {
 
   #finish(fulfilled: boolean, outcome: unknown): void {
     if (this.#progress === 'ended') return;
-    if (!fulfilled && this.#standing === 'dropped' && this.#attempt?.writes)
-      this.#site.referee.rejectedLate(this, outcome);
     if (this.#progress === 'running') this.#stop('ended');
     this.#end(fulfilled, outcome);
     const how = fulfilled ? 'fulfilled' : 'rejected';
@@ -269,9 +281,9 @@ export class Job implements Layers {
 
   #stop(progress: Progress): void {
     this.#progress = progress;
-    if (this.#timer !== undefined) clearTimeout(this.#timer);
-    this.#unsubscribe();
-    this.#attempt = undefined;
+    this.#leeway?.stop();
+    this.#endSubscription();
+    this.#context = undefined;
     if (this.#isTask) this.#site.vacated(this.#standing !== 'dropped');
   }
 
@@ -283,9 +295,8 @@ export class Job implements Layers {
     if (this.#standing !== 'awaited') this.#site.host.outstanding.delete(this);
   }
 
-  #unsubscribe(): void {
-    const attempt = this.#attempt;
-    if (attempt?.subscribed)
-      void guard(this.#site.host, 'Unsubscribing', () => attempt.unsubscribe());
+  #endSubscription(): void {
+    if (this.#unsubscribe) void guard(this.#site.host, 'Unsubscribing', this.#unsubscribe);
+    this.#unsubscribe = undefined;
   }
 }
