@@ -1,5 +1,4 @@
-const atMost = (limit) => ({ text: `≤ ${limit}`, holds: (ratio) => ratio <= limit });
-const atLeast = (limit) => ({ text: `≥ ${limit}`, holds: (ratio) => ratio >= limit });
+import { atLeast, atMost } from '../targets.js';
 
 /** These need PostgreSQL's programs. The contenders of each share one server. */
 export const DURABLE_COMPARISONS = [

@@ -6,7 +6,7 @@ import {
   type ConfigurableModuleAsyncOptions,
   type DynamicModule,
 } from '@nestjs/common';
-import { ApplicationConfig } from '@nestjs/core';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { HOST, unlessMocked } from '../decorators/host.js';
 import { installFilter } from '../filters/install.js';
 import type { Host } from '../gates/engine/host.js';
@@ -40,11 +40,13 @@ const root = (base: DynamicModule): DynamicModule => ({
 export class DurableUndoModule {
   /** @internal */
   constructor(
+    @Inject(ModulesContainer) modules: ModulesContainer,
+    @Inject(HttpAdapterHost) adapterHost: HttpAdapterHost,
     @Inject(ApplicationConfig) @Optional() config?: ApplicationConfig,
     @Inject(HOST) @Optional() host?: Host,
   ) {
     // A `JOURNAL_ERROR` is a 503 also in an app that has no `PromiseLogicModule`.
-    if (config && !unlessMocked(host)) installFilter(config, {});
+    if (config && !unlessMocked(host)) installFilter(config, {}, adapterHost, modules);
   }
 
   /** Gives the whole app the undo journal, and makes this process recover what others leave. */

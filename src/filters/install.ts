@@ -11,8 +11,8 @@ import type { ReplyOptions } from './reply-options.js';
 export function installFilter(
   config: ApplicationConfig,
   options: ReplyOptions,
-  adapterHost?: HttpAdapterHost,
-  modules?: ModulesContainer,
+  adapterHost: HttpAdapterHost,
+  modules: ModulesContainer,
 ): void {
   const registered = config.getGlobalFilters.bind(config);
   const ofApp = (): ExceptionFilter[] =>
@@ -20,5 +20,5 @@ export function installFilter(
   const dispatcher = new Dispatcher(options, () => ofApp().reverse(), adapterHost);
   // Nest tries the last filter first, and the app adds its own until it starts.
   config.getGlobalFilters = () => [...registered(), dispatcher];
-  if (modules) watchHandlers(modules, dispatcher);
+  watchHandlers(modules, dispatcher);
 }

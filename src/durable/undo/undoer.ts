@@ -1,10 +1,10 @@
 import { guard, type Host } from '../../gates/engine/host.js';
-import { describeReason } from '../../gates/errors/explain.js';
 import { refuse } from '../../gates/support/arguments.js';
 import { completion } from '../../gates/support/observable.js';
 import { show } from '../../gates/support/values.js';
 import type { RecoveryEvent } from '../../gates/types/observer.js';
 import { UNDO_TIMEOUT } from '../../gates/undo/patience.js';
+import { describeForLog } from '../../logging/describe.js';
 import { logFailure, logger } from '../../logging/logger.js';
 import { isClaimed, toAscii, type Change, type Row } from '../journal/row.js';
 import { defaultBackoff, type Settings } from '../options.js';
@@ -39,14 +39,14 @@ export class Undoer {
       const what = `Attempt ${attempts} to undo ${show(row.name)} (id ${row.id}) failed`;
       if (isLast) logFailure(`${what}, and was the last: see journal.failed()`, reason);
       // The gate reports the failure of an undo that it asked for.
-      else if (isClaimed(row)) logger.warn(`${what}: ${describeReason(reason)}`);
+      else if (isClaimed(row)) logger.warn(`${what}: ${describeForLog(reason)}`);
       this.#tell(row, startedAt, { outcome: isLast ? 'failed' : 'retried', reason });
       const change: Change = {
         state: isLast ? 'failed' : 'undoing',
         delay: isLast ? null : this.#backoff(attempts),
         attempts,
         repeat: row.repeat,
-        error: toAscii(JSON.stringify(describeReason(reason))),
+        error: toAscii(JSON.stringify(describeForLog(reason))),
       };
       return { change, failure: { reason } };
     }
