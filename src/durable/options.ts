@@ -64,6 +64,8 @@ export const defaultBackoff = (attempt: number): number =>
   Math.min(1000 * 2 ** (attempt - 1), 600_000) * (1 - Math.random() / 4);
 
 export function readSettings(options: unknown): Settings {
+  if (isFunction((options as Queryable | undefined)?.query))
+    throw new TypeError('DurableUndoModule: the options are { db }, and not the database itself');
   const given = checkOptions<Partial<Settings>>(options, 'DurableUndoModule', CHECKS);
   return {
     table: DEFAULT_TABLE,

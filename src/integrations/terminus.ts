@@ -1,7 +1,7 @@
 import * as terminus from '@nestjs/terminus';
 import { BARE_HOST } from '../decorators/host.js';
 import { refuse } from '../gates/support/arguments.js';
-import { isPlainObject } from '../gates/support/values.js';
+import { isPlainObject, showSafely } from '../gates/support/values.js';
 import { PromiseLogicError } from '../gates/errors/error.js';
 import type { Gates } from '../gates/api/gate-types.js';
 import type { GateName } from '../gates/types/gate-name.js';
@@ -10,7 +10,7 @@ import type { Settings } from '../gates/rules/options.js';
 import { RULES } from '../gates/rules/table.js';
 import type { InputKey, Inputs } from '../gates/types/input-types.js';
 import type { GateObserver } from '../gates/types/observer.js';
-import { describeWithCause, showKey } from '../gates/errors/explain.js';
+import { describeWithCause } from '../gates/errors/explain.js';
 import { isResponse, releaseResponse } from '../gates/support/response.js';
 import { describeForLog } from '../logging/describe.js';
 import { logger } from '../logging/logger.js';
@@ -104,7 +104,7 @@ export async function gateHealth<Gate extends HealthGate>(
       if (message) messages.set(name, message);
       else if (status === 'rejected') {
         const why = describeWithCause(reason, describeForLog);
-        logger.warn(`Health check ${showKey(key)}: input ${showKey(input)} is down: ${why}`);
+        logger.warn(`Health check ${showSafely(key)}: input ${showSafely(input)} is down: ${why}`);
       }
     },
   };

@@ -1,5 +1,5 @@
 import { describeReason } from '../gates/errors/explain.js';
-import { redact } from '../gates/errors/redact.js';
+import { redact } from '../gates/support/redact.js';
 import { isResponse } from '../gates/support/response.js';
 import { oneLine, tagOf } from '../gates/support/values.js';
 

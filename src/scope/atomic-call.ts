@@ -7,6 +7,7 @@ import { byCaller, failed, scopeFailed, type Cancellation } from '../gates/error
 import { timeoutError, type Interrupted } from '../gates/errors/failure.js';
 import { isNeverValue } from '../gates/inputs/kinds.js';
 import { GLANCE, strayError } from '../gates/inputs/strays.js';
+import { neverRan } from '../gates/inputs/undoable.js';
 import { watch } from '../gates/inputs/watch.js';
 import { NO_SETTINGS } from '../gates/rules/options.js';
 import { STEP_RULE } from '../gates/rules/table.js';
@@ -177,13 +178,12 @@ export class AtomicCall extends Call implements Terms {
   }
 
   #warnOfSurprises(): void {
-    const unused = this.#outermost?.hasUnusedUndoables;
+    const unused = this.#outermost?.unused[0];
     const unheard =
       (!this.promise && !this.#answered) || (this.#outermost && this.#handle.unwanted);
     if (!unused && !unheard) return;
     const name = this.#name === undefined ? 'An atomic' : `The atomic ${show(this.#name)}`;
-    if (unused)
-      warnOnce(this.host, `${name} awaited an undoable that never ran: await step(undoable)`);
+    if (unused) warnOnce(this.host, `${name} ${neverRan(unused)}`);
     if (unheard && !this.#inner!.prune())
       this.host.warn(`${name} returned after its caller had given up on it, so its work stands`);
   }

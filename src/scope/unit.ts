@@ -18,8 +18,8 @@ export class OutermostUnit implements Unit {
     return (this.#unwanted ??= new Set());
   }
 
-  get hasUnusedUndoables(): boolean {
-    return !!this.#unused?.size;
+  get unused(): object[] {
+    return this.#unused ? [...this.#unused] : [];
   }
 
   noteUndoable(undoable: object, used: boolean): void {

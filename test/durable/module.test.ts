@@ -92,6 +92,11 @@ describe('options', () => {
     [{ backoff: 100 }, /backoff must be a function/],
     [{ leese: 1 }, /does not take "leese"/],
     [{ db: { query: async () => 'OK' } }, /query must give an array of rows/],
+    [{ db: { query: async () => [] } }, /was not created. Is db a stub/],
+    [{ db: 'postgres://app:hunter2@db/shop' }, 'got "postgres://***@db/shop"'],
+    [{ password: 'hunter2' }, 'does not take "password" (got a string)'],
+    [{ query: () => {} }, 'the options are { db }, and not the database itself'],
+    [{ table: 'app.undo' }, /DurableUndoModule: the table app.undo could not be set up.*schema/],
   ])('%j is refused', (options, message) => expect(start(options)).rejects.toThrow(message));
 
   test('can come from a factory, as text', async () => {
@@ -111,6 +116,13 @@ describe('options', () => {
 });
 
 describe('providers', () => {
+  test('a step itself is refused as an input, with the right spelling', async () => {
+    const echo = (await start()).get(Echo);
+    for (const gate of [() => step(echo), () => and([echo.with(1), echo]), () => step(() => echo)])
+      await expect(atomic(gate)).rejects.toThrow(/durable step Echo itself.*\.with\(input\)/);
+    expect(ran).toEqual([]);
+  });
+
   test('two of one name are refused', async () => {
     @Durable('echo')
     class Other extends Base {}

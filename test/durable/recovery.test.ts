@@ -188,7 +188,10 @@ describe('an undo that keeps failing', () => {
       },
     ]);
     expect(await journal.counts()).toEqual({ open: 0, undoing: 0, failed: 1 });
-    expect(errors.filter((line) => line.includes(id))).toHaveLength(1);
+    expect(errors.filter((line) => line.includes(id))).toEqual([
+      `The undo of "write" (id ${id}) failed`,
+      expect.stringContaining('was the last'),
+    ]);
     expect(warnings).toHaveLength(2);
     expect([errors, warnings, stacks, failed[0].error].join()).not.toMatch(/#4242|hunter2/);
   });

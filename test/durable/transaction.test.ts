@@ -1,5 +1,5 @@
 import { describe, expect, test } from '@jest/globals';
-import { and, atomic, or, step, undoable } from 'nestjs-promise-logic';
+import { and, atomic, detach, or, step, undoable } from 'nestjs-promise-logic';
 import { advance, after, deferred, fail, never, reasonOf } from '../support/async.js';
 import {
   finish,
@@ -124,6 +124,55 @@ describe('a transaction inside the atomic', () => {
     );
     await finish(atomic(() => step(plain).then(() => save(rest).finally(fail))));
     expect([stands, await rows()]).toEqual([expected, []]);
+  });
+
+  test.each([
+    ['commits', async () => {}, 'fulfilled', SAVED],
+    ['rolls back', fail, 'rejected', UNDONE],
+  ])('that %s decides, though journal.commit is not awaited', async (_, rest, expected, state) => {
+    const { write, journal, db } = await startReplica();
+    const { status } = await finish(
+      atomic(async () => {
+        await step(write('a'));
+        await db.transaction(async (tx) => {
+          await tx.query('INSERT INTO orders DEFAULT VALUES', []);
+          // Its second statement comes after the transaction's end.
+          let sent = 0;
+          const query = (...args) => after(sent++ && 50).then(() => tx.query(...args));
+          const committing = journal.commit({ query });
+          if (expected === 'rejected') committing.catch(() => {});
+          await after(10).then(rest);
+        });
+      }),
+    );
+    await recovery();
+    expect([status, await facts()]).toEqual([expected, state]);
+  });
+
+  test('is refused while a step that was only awaited has not run', async () => {
+    const { write, save } = await startReplica();
+    const { reason } = await finish(
+      atomic(async () => {
+        await step(write('a'));
+        await Promise.all([write('b'), write('c')]);
+        await save();
+      }),
+    );
+    expect(reason.message).toMatch(/awaited a Write\.with\(\.\.\.\) that never ran.*Promise\.all/);
+    expect(await facts()).toEqual(UNDONE);
+  });
+
+  test('leaves a later step to an atomic that is detached', async () => {
+    const { write, save } = await startReplica();
+    const later = () => detach(() => atomic(() => step(write('b'))));
+    await finish(
+      atomic(() =>
+        step(write('a'))
+          .then(() => save())
+          .then(later),
+      ),
+    );
+    expect(await facts()).toEqual({ ...SAVED, standing: ['a', 'b'] });
   });
 
   test('refuses a durable step afterwards', async () => {

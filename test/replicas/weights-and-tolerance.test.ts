@@ -60,7 +60,7 @@ describe('weights', () => {
       await reasonOf(majority({ big: down, a: 1, b: 1 }, { weights: { big: 2 } })),
     ).toMatchObject({
       type: 'MAJORITY_ERROR',
-      message: 'majority needs enough of its inputs, by weight, to succeed, but "big" failed',
+      message: 'majority needs over 2 of 4, by weight, to succeed, but "big" failed',
     });
   });
 
@@ -78,7 +78,9 @@ describe('weights', () => {
     const weights = [0.1, 0.2];
     expect(await atLeast([down, down], { weights, count: 0 })).toEqual([]);
     await expect(atLeast([down, down], { weights, count: 1e-20 })).rejects.toThrow('by weight');
-    await expect(atLeast([1, 2], { weights, count: 0.31 })).rejects.toThrow('by weight');
+    await expect(atLeast([1, 2], { weights, count: 0.31 })).rejects.toThrow(
+      '0.31 of 0.3, by weight',
+    );
   });
 
   test.each([
@@ -149,7 +151,7 @@ describe('tolerance', () => {
       const error = await reasonOf(consensus([bad, bad, 5], { tolerance: 10 }));
       expect(error).toMatchObject({ type: 'CONSENSUS_ERROR', kind: 'too-few' });
       expect(error.cause.message).toMatch(
-        /^Input 1 gave .*, where tolerance needs a finite number$/,
+        /^Input 1 gave .*, where tolerance needs a finite number($|: have the option by)/,
       );
       expect(await consensus([bad, 6, 5], { tolerance: 10 })).toBe(5);
     },

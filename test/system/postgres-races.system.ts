@@ -80,6 +80,18 @@ describe.each(Object.keys(DRIVERS))('through %s', (driver) => {
     expect(errors).toEqual([]);
   });
 
+  test('a journal.commit that is not awaited still keeps the steps of a saved order', async () => {
+    const { transaction, journal, write } = await start(driver);
+    await atomic(async () => {
+      await step(write('a'));
+      await transaction('READ COMMITTED', async (tx) => {
+        await tx.query(`CREATE TABLE orders_${tables} ()`);
+        void journal.commit(tx);
+      });
+    });
+    await settles(['a']);
+  });
+
   test('serializable transactions do not conflict over the journal', async () => {
     const { transaction, journal, write } = await start(driver, { lease: 30_000 });
     const [first, second] = [deferred(), deferred()];

@@ -1,4 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
+import { describeForLog } from '../../logging/describe.js';
+import { logger } from '../../logging/logger.js';
 import { LATE, within } from '../time.js';
 import { FORMAT, LABEL, quote, statementsFor, undoJournalSql, type Statements } from './sql.js';
 
@@ -14,6 +16,9 @@ interface DatabaseOptions {
   lease: number;
   migrate: boolean;
 }
+
+const SLOW_START = 10_000;
+const STILL_WAITING = 'DurableUndoModule is still waiting for its db. Is that connected?';
 
 function rowsOf(result: unknown): unknown[] {
   // TypeORM gives `[rows, count]` for an UPDATE or a DELETE.
@@ -76,10 +81,12 @@ export class Database {
   async #checkOrCreate(): Promise<void> {
     let label = await this.#label();
     if (label === undefined && this.#migrate) {
-      await this.#db.query(undoJournalSql(this.#table), []);
+      await this.#setUp(undoJournalSql(this.#table), []);
       label = await this.#label();
     }
     const table = `DurableUndoModule: the table ${this.#table}`;
+    if (label === undefined && this.#migrate)
+      throw new Error(`${table} was not created. Is db a stub? In a test, give it a PGlite`);
     if (label === undefined)
       throw new Error(`${table} does not exist. Apply undoJournalSql(), or set migrate: true`);
     if (!label.startsWith(LABEL))
@@ -95,9 +102,21 @@ export class Database {
       );
   }
 
-  // With no time limit: a database that is still starting, as PGlite may be, takes its time.
   async #label(): Promise<string | undefined> {
-    const result = await this.#db.query(this.#sql.format, [quote(this.#table)]);
+    const result = await this.#setUp(this.#sql.format, [quote(this.#table)]);
     return (rowsOf(result) as { label: string }[]).at(0)?.label;
+  }
+
+  // With no time limit: a database that is still starting, as PGlite may be, takes its time.
+  async #setUp(text: string, values: unknown[]): Promise<unknown> {
+    const slow = setTimeout(() => logger.warn(STILL_WAITING), SLOW_START);
+    try {
+      return await this.#db.query(text, values);
+    } catch (cause) {
+      const message = `the table ${this.#table} could not be set up: ${describeForLog(cause)}`;
+      throw new Error(`DurableUndoModule: ${message}`, { cause });
+    } finally {
+      clearTimeout(slow);
+    }
   }
 }

@@ -1,8 +1,7 @@
-import { show } from '../../gates/support/values.js';
 import { logger } from '../../logging/logger.js';
 import type { Background } from '../background.js';
 import type { Database } from './database.js';
-import { columns, isClaimed, type Change, type Row } from './row.js';
+import { columns, isClaimed, labelOfRow, type Change, type Row } from './row.js';
 import { Trouble } from './trouble.js';
 
 const PROGRESS = ['state', 'delay', 'attempts', 'repeat', 'error'] as const;
@@ -39,7 +38,7 @@ export class Outbox {
     for (const [row, change] of this.#pending) {
       if (change === 'remove' || isClaimed(row)) continue;
       logger.error(
-        `The app closed before the undo journal had recorded ${show(row.name)} (id ${row.id}): ` +
+        `The app closed before the undo journal had recorded ${labelOfRow(row)}: ` +
           'check that it is undone',
       );
     }

@@ -1,3 +1,5 @@
+import { show } from '../../gates/support/values.js';
+
 /** A step as the journal holds it. */
 export interface Row {
   readonly unit: string;
@@ -25,6 +27,9 @@ export type Change =
       /** Whether its owner keeps it. */
       held?: boolean;
     });
+
+export const labelOfRow = ({ name, id }: Pick<Row, 'name' | 'id'>): string =>
+  `${show(name)} (id ${id})`;
 
 export const isClaimed = ({ unit, owner }: Row): boolean => owner !== unit;
 

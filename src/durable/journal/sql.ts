@@ -130,11 +130,13 @@ const statements = (t: string) =>
     // The user's transaction. Only `join` and `mark` run inside it.
 
     join: `
-      SELECT pg_current_xact_id()::text AS xid, ${inMs('clock_timestamp()')} AS now,
+      SELECT pg_current_xact_id_if_assigned() IS NOT NULL AS written,
+        pg_current_xact_id()::text AS xid, ${inMs('clock_timestamp()')} AS now,
         pg_advisory_xact_lock_shared(${lockOf('$1::uuid')})::text AS locked`,
 
     // A null state fails the whole transaction, even if its owner catches the error. The rows are
-    // read too, in case the clock was set back, but only where that cannot cause a conflict.
+    // read too, in case the clock was set back, but only where that cannot cause a conflict. With no
+    // transaction's id it stands alone, and so takes the lock itself.
     mark: `
       INSERT INTO ${t} (unit, id, steps, due_at, batch, name, state)
       SELECT $1::uuid, $2::uuid, $3::uuid[], to_timestamp($4::float8 / 1000), 0, '${COMMIT_NAME}', CASE
@@ -143,7 +145,9 @@ const statements = (t: string) =>
         WHEN NOT EXISTS (
           SELECT FROM ${t} WHERE unit = $1::uuid AND id = ANY ($3::uuid[]) AND state <> 'open'
         ) THEN 'committed' END
-      WHERE pg_current_xact_id()::text = $5::text
+      WHERE CASE WHEN $5::text IS NULL
+        THEN pg_advisory_xact_lock_shared(${lockOf('$1::uuid')})::text IS NOT NULL
+        ELSE pg_current_xact_id()::text = $5::text END
       RETURNING id`,
 
     // Taking an id of our own moves the counter past one that a crash of the server has forgotten.

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { isEnlisted, neverRan } from '../../gates/inputs/undoable.js';
 import { noop, show } from '../../gates/support/values.js';
 import type { Arbiter, Unit, Work } from '../../gates/undo/scope.js';
 import { logFailure } from '../../logging/logger.js';
@@ -78,6 +79,9 @@ export class DurableUnit implements Arbiter, Home {
     this.#transactions ??= new Transactions(this.parts, this.#id, () => (this.#isLost = true));
     return this.#transactions.join(tx, Promise.allSettled(this.#storing), () => {
       if (this.#isLost) return undefined;
+      // No step can start from here on, so the order would be saved without this one.
+      const unused = this.unit.unused.find(isEnlisted);
+      if (unused) throw new TypeError(`journal.commit: the atomic ${neverRan(unused)}`);
       const steps = this.#wanted();
       for (const step of steps) step.seal(true);
       return steps;
@@ -96,7 +100,7 @@ export class DurableUnit implements Arbiter, Home {
     // The transaction may be waiting for this very call to return.
     this.#lateUndos = Promise.resolve(this.#lateUndos)
       .then(async () => follow(await transactions.finalVerdict(step)))
-      .catch((error) => logFailure(`The undo of ${show(step.use.name)} failed`, error));
+      .catch((error) => logFailure(`The undo of ${step.label} failed`, error));
   }
 
   async conclude(outcome: Outcome, work: Work): Promise<Outcome> {
@@ -203,7 +207,8 @@ export class DurableUnit implements Arbiter, Home {
     if (this.#transactions)
       throw new Error(
         `${step} after journal.commit(tx), which has fixed the steps that commit. ` +
-          'Call journal.commit after the last durable step, or give this one an atomic of its own',
+          'Call journal.commit once, after the last durable step of the outermost atomic, or let ' +
+          'this one commit apart: detach(() => atomic(...))',
       );
   }
 }

@@ -3,7 +3,7 @@ import { abortReason, DISCARDED } from '../../gates/errors/cancellation.js';
 import type { Enlisted } from '../../gates/inputs/undoable.js';
 import { firstValue, interopOf } from '../../gates/support/observable.js';
 import type { Lease } from '../journal/leases.js';
-import { dueIn, type Change, type Row } from '../journal/row.js';
+import { dueIn, labelOfRow, type Change, type Row } from '../journal/row.js';
 import type { Parts } from '../parts.js';
 import type { AnyStep } from '../steps/durable-step.js';
 import { decodeInput } from '../steps/input.js';
@@ -55,6 +55,10 @@ export class LiveStep implements Enlisted {
     readonly use: Use,
     private readonly home: Home,
   ) {}
+
+  get label(): string {
+    return labelOfRow({ name: this.use.name, id: this.id });
+  }
 
   get lease(): Lease {
     return this.#lease;

@@ -1,4 +1,6 @@
 import { randomUUID } from 'node:crypto';
+import { BARE_HOST } from '../../decorators/host.js';
+import { warnOnce } from '../../gates/engine/host.js';
 import { noop } from '../../gates/support/values.js';
 import { journalError } from '../errors.js';
 import type { Queryable } from '../journal/database.js';
@@ -17,8 +19,20 @@ interface Pledge {
   /** Recovery sweeps the record of the commit away no sooner than this. */
   deadline: number;
   verdict: Verdict;
+  /** The transaction ended before its record was in, so the journal has to make up for that. */
+  isMissed?: boolean;
   asking?: Promise<void> | undefined;
 }
+
+interface Status {
+  status: string | null;
+  marked: boolean;
+  found: boolean;
+  now: number;
+}
+
+const NOT_AWAITED =
+  'A transaction ended before journal.commit(tx) had, so a crash could undo what it saved: await the call';
 
 const NOT_NULL_VIOLATION = '23502';
 
@@ -26,6 +40,8 @@ function codeOf(error: unknown): string {
   const { code, cause } = Object(error) as { code?: unknown; cause?: { code?: unknown } };
   return String(code ?? cause?.code);
 }
+
+const isFromDatabase = (error: unknown): boolean => /^[\dA-Z]{5}$/.test(codeOf(error));
 
 /** A conflict reaches the caller as it is, for the code that tries transactions again. */
 const forCaller = (error: unknown): unknown =>
@@ -81,30 +97,55 @@ export class Transactions {
     choose: () => LiveStep[] | undefined,
   ): Promise<void> {
     const { database, settings } = this.parts;
-    const [[{ xid, now }]] = await Promise.all([
-      database.runOn<{ xid: string; now: number }>(tx, 'join', [this.unit]),
+    const [[joined]] = await Promise.all([
+      database.runOn<{ xid: string; now: number; written: boolean }>(tx, 'join', [this.unit]),
       ready,
     ]).catch((error: unknown) => Promise.reject(forCaller(error)));
+    if (!joined) throw new TypeError('journal.commit: tx gave no rows. In a test, use a PGlite');
+    const { xid, now, written } = joined;
     const chosen = choose();
     const steps = chosen ?? [];
     const leases = steps.map(({ lease }) => lease);
     const deadline = chosen ? Math.min(deadlineOf(leases), +now + settings.lease) : 0;
     const pledge: Pledge = { id: randomUUID(), xid, steps, deadline, verdict: 'open' };
     this.#pledges.push(pledge);
-    const marks = await database
-      .runOn(tx, 'mark', [this.unit, pledge.id, idsOf(steps), deadline, xid])
-      .catch((error: unknown) => {
-        if (chosen && codeOf(error) !== NOT_NULL_VIOLATION) throw forCaller(error);
-        pledge.verdict = 'rolled back';
-        this.onLeaseLost();
-        throw journalError('leaseLost');
-      });
-    if (marks.length) return;
+    try {
+      if ((await database.runOn(tx, 'mark', this.#markOf(pledge, xid))).length) return;
+    } catch (error) {
+      if (!chosen || codeOf(error) === NOT_NULL_VIOLATION) throw this.#lose(pledge);
+      // Some drivers refuse a statement once their transaction has ended.
+      if (isFromDatabase(error) || !(await this.#hasCommitted(pledge))) throw forCaller(error);
+    }
+    // A pool runs each statement alone, so only a real transaction can have written before.
+    if (written) {
+      pledge.isMissed = true;
+      return warnOnce(BARE_HOST, NOT_AWAITED);
+    }
     pledge.verdict = 'rolled back';
     throw new TypeError(
       'journal.commit: tx is not in a transaction. Pass the client or EntityManager of an open ' +
         'one, and await the call before you commit',
     );
+  }
+
+  #markOf({ id, steps, deadline }: Pledge, xid: string | null): unknown[] {
+    return [this.unit, id, idsOf(steps), deadline, xid];
+  }
+
+  #lose(pledge: Pledge): Error {
+    pledge.verdict = 'rolled back';
+    this.onLeaseLost();
+    return journalError('leaseLost');
+  }
+
+  async #hasCommitted(pledge: Pledge): Promise<boolean> {
+    const answer = await within(COURTESY, this.#statusOf(pledge).catch(noop));
+    return answer !== LATE && answer?.status === 'committed';
+  }
+
+  async #statusOf({ id, steps, xid }: Pledge): Promise<Status> {
+    const values = [this.unit, id, idsOf(steps), xid];
+    return (await this.parts.database.run<Status>('transaction', values))[0];
   }
 
   async #ask(step: LiveStep | undefined): Promise<Verdict> {
@@ -122,16 +163,23 @@ export class Transactions {
   }
 
   async #probe(pledge: Pledge): Promise<void> {
-    const [{ status, marked, found, now }] = await this.parts.database.run<{
-      status: string | null;
-      marked: boolean;
-      found: boolean;
-      now: number;
-    }>('transaction', [this.unit, pledge.id, idsOf(pledge.steps), pledge.xid]);
+    const { status, marked, found, now } = await this.#statusOf(pledge);
     if (status === 'in progress') return;
     // A transaction can commit and leave no record: rolled back to a savepoint, or already swept.
     const isSwept =
       status !== 'aborted' && (pledge.steps.length ? !found : +now >= pledge.deadline);
-    pledge.verdict = marked || isSwept ? 'committed' : 'rolled back';
+    if (marked || isSwept) pledge.verdict = 'committed';
+    else if (pledge.isMissed && status === 'committed') await this.#markLate(pledge);
+    else pledge.verdict = 'rolled back';
+  }
+
+  async #markLate(pledge: Pledge): Promise<void> {
+    try {
+      await this.parts.database.run('mark', this.#markOf(pledge, null));
+      pledge.verdict = 'committed';
+    } catch (error) {
+      if (codeOf(error) !== NOT_NULL_VIOLATION) throw error;
+      this.#lose(pledge);
+    }
   }
 }

@@ -54,7 +54,7 @@ export function notProvided(step: object): Error {
   if (nameOf(step) === undefined) return new Error(`${label} needs a name: add @Durable('name')`);
   return new Error(
     `${label} has no journal, so nothing could recover it. Import DurableUndoModule.forRoot(), ` +
-      "list the step in a module's providers, and inject it",
+      "list the step in a module's providers, and inject it. In a test, its db can be a PGlite",
   );
 }
 
@@ -70,6 +70,7 @@ export function notProvided(step: object): Error {
  * }
  */
 export abstract class DurableStep<Input = void, Output = unknown> {
+  /** Never call it yourself, which would store nothing and undo nothing: use `with`. */
   abstract run(input: Input, context: StepContext): Output | PromiseLike<Output>;
 
   /**
@@ -80,8 +81,9 @@ export abstract class DurableStep<Input = void, Output = unknown> {
 
   /** An undoable for any gate. It copies `input` now, and each use is a step with its own `id`. */
   with(input: Input): Undoable<Output> {
-    const text = encodeInput(input, `${labelOf(this)}.with`);
-    return enlistedUndoable<Output>((unit) => {
+    const method = `${labelOf(this)}.with`;
+    const text = encodeInput(input, method);
+    return enlistedUndoable<Output>(`a ${method}(...)`, (unit) => {
       const enlister = (this as { [ENLISTER]?: Enlister })[ENLISTER];
       if (!enlister) throw notProvided(this);
       return enlister.enlist(this as AnyStep, text, unit);
@@ -91,6 +93,8 @@ export abstract class DurableStep<Input = void, Output = unknown> {
 
 Object.defineProperties(DurableStep.prototype, {
   [IS_STEP]: { value: true },
+  // By this a gate refuses the step itself as an input.
+  [Symbol.toStringTag]: { value: 'DurableStep' },
   // Nest assigns the property, which would make it enumerable.
   [ENLISTER]: {
     set(this: object, enlister: Enlister) {

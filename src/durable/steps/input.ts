@@ -6,6 +6,15 @@ const MAX_DEPTH = 500;
 
 type Fault = { path: string; what: string } | undefined;
 
+const PLAIN = 'Use plain objects, arrays, strings, finite numbers, booleans and null';
+
+const remedyFor = (what: string): string =>
+  what === 'undefined'
+    ? 'For an optional field, write `field ?? null`'
+    : what.startsWith('an instance')
+      ? `${PLAIN}: pick the fields that you need, or give a date as text`
+      : PLAIN;
+
 function describe(value: unknown): string {
   if (typeof value === 'number') return Object.is(value, -0) ? '-0' : `${value}`;
   if (typeof value !== 'object') return value === undefined ? 'undefined' : `a ${typeof value}`;
@@ -46,7 +55,7 @@ export function encodeInput(input: unknown, owner: string): string {
   if (fault)
     throw new TypeError(
       `${owner}: input${fault.path.slice(0, 200)} is ${fault.what}, which JSON would change. ` +
-        'Use plain objects, arrays, strings, finite numbers, booleans and null',
+        remedyFor(fault.what),
     );
   const json = JSON.stringify(input);
   const bytes = Buffer.byteLength(json);

@@ -1,12 +1,11 @@
 import { guard, type Host } from '../../gates/engine/host.js';
 import { refuse } from '../../gates/support/arguments.js';
 import { completion } from '../../gates/support/observable.js';
-import { show } from '../../gates/support/values.js';
 import type { RecoveryEvent } from '../../gates/types/observer.js';
 import { UNDO_TIMEOUT } from '../../gates/undo/patience.js';
 import { describeForLog } from '../../logging/describe.js';
 import { logFailure, logger } from '../../logging/logger.js';
-import { isClaimed, toAscii, type Change, type Row } from '../journal/row.js';
+import { isClaimed, labelOfRow, toAscii, type Change, type Row } from '../journal/row.js';
 import { defaultBackoff, type Settings } from '../options.js';
 import type { AnyStep } from '../steps/durable-step.js';
 import { decodeInput } from '../steps/input.js';
@@ -36,7 +35,7 @@ export class Undoer {
       await this.#call(step, row, Math.max(lease, atLeast));
     } catch (reason) {
       const isLast = attempts >= allowed;
-      const what = `Attempt ${attempts} to undo ${show(row.name)} (id ${row.id}) failed`;
+      const what = `Attempt ${attempts} to undo ${labelOfRow(row)} failed`;
       if (isLast) logFailure(`${what}, and was the last: see journal.failed()`, reason);
       // The gate reports the failure of an undo that it asked for.
       else if (isClaimed(row)) logger.warn(`${what}: ${describeForLog(reason)}`);

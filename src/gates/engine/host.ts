@@ -1,5 +1,5 @@
 import type { PromiseLogicError } from '../errors/error.js';
-import { redact } from '../errors/redact.js';
+import { redact } from '../support/redact.js';
 import { traceOf } from '../errors/trace.js';
 import { NO_SETTINGS, type Settings } from '../rules/options.js';
 import type { Rule } from '../rules/table.js';

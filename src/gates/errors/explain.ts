@@ -1,8 +1,8 @@
 import { isGateFailure, type ErrorKind, type GateFailure, type InputResult } from './details.js';
 import { causesOf } from './reasons.js';
-import { redact } from './redact.js';
+import { redact } from '../support/redact.js';
 import type { InputKey } from '../types/input-types.js';
-import { oneLine, show } from '../support/values.js';
+import { oneLine, show, showSafely } from '../support/values.js';
 
 export interface ErrorSummary {
   name: string;
@@ -25,7 +25,7 @@ export function describeReason(reason: unknown): string {
   try {
     const { name, message } = Object(reason) as Partial<Error>;
     if (typeof message === 'string') return oneLine(redact(`${name ?? 'Error'}: ${message}`));
-    return show(typeof reason === 'string' ? redact(reason) : reason);
+    return showSafely(reason);
   } catch {
     return 'unreadable';
   }
@@ -36,8 +36,6 @@ function safeKey(key: unknown): InputKey {
   if (typeof key === 'number') return key;
   return typeof key === 'string' ? redact(key) : show(key);
 }
-
-export const showKey = (key: unknown): string => show(typeof key === 'string' ? redact(key) : key);
 
 /** "fetch failed" says nothing without its last cause. */
 export function describeWithCause(reason: unknown, describe: typeof describeReason): string {

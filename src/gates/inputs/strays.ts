@@ -1,7 +1,6 @@
 // Work inside a list or an object is not an input. No gate would run it, or count it.
-import { showKey } from '../errors/explain.js';
 import { isObservable } from '../support/observable.js';
-import { isMap, isObject, isPlainObject, ownTag } from '../support/values.js';
+import { isMap, isObject, isPlainObject, ownTag, showSafely } from '../support/values.js';
 import type { InputKey } from '../types/input-types.js';
 import { isNeverValue, isWork } from './kinds.js';
 
@@ -53,18 +52,23 @@ export function strayError(
   if (!isObject(value)) return undefined;
   if (isBridged(value)) {
     return TypeError(
-      `${gate}: input ${showKey(key)} is what inputs() returned, which has not run: its method needs a gate decorator, such as @And()`,
+      `${gate}: input ${showSafely(key)} is what inputs() returned, which has not run: its method needs a gate decorator, such as @And()`,
+    );
+  }
+  if (ownTag(value) === 'DurableStep') {
+    return TypeError(
+      `${gate}: input ${showSafely(key)} is the durable step ${value.constructor.name} itself, which would not run: pass its .with(input)`,
     );
   }
   if (valuesIn(value, most).some(isNeverValue)) {
     return TypeError(
-      `${gate}: input ${showKey(key)} holds undoables or optional inputs, which would never run: ${remedy}`,
+      `${gate}: input ${showSafely(key)} holds undoables or optional inputs, which would never run: ${remedy}`,
     );
   }
   const isEntry = Array.isArray(value) && value.length === 2 && typeof value[0] === 'string';
   if (most !== THOROUGH || !isEntry || !isWork(value[1])) return undefined;
   return TypeError(
-    `${gate}: input ${showKey(key)} is a [name, input] pair, which would pass as a value: give the gate the Map or the object itself, or ${remedy}`,
+    `${gate}: input ${showSafely(key)} is a [name, input] pair, which would pass as a value: give the gate the Map or the object itself, or ${remedy}`,
   );
 }
 
@@ -82,7 +86,7 @@ export function strayWarning(gate: string, key: InputKey, value: unknown): strin
   const contents = isObject(value) ? contentsOf(value, [], GLANCE) : [];
   if (!contents.length || !(Array.isArray(value) ? contents.some(isWork) : contents.every(isWork)))
     return undefined;
-  return `${gate}: input ${showKey(key)} holds promises or tasks, which the gate passes on without waiting for them: ${remedy}`;
+  return `${gate}: input ${showSafely(key)} holds promises or tasks, which the gate passes on without waiting for them: ${remedy}`;
 }
 
 /** The warning for what an input gave. Its objects are data, and can have any kind of member. */
@@ -94,5 +98,5 @@ export function resultWarning(
 ): string | undefined {
   if (Array.isArray(value)) return strayWarning(gate, key, value);
   if (!ofTask || !isObservable(value)) return undefined;
-  return `${gate}: the async task ${showKey(key)} gave an Observable, which is passed on and not subscribed to: drop the async, or use firstValueFrom`;
+  return `${gate}: the async task ${showSafely(key)} gave an Observable, which is passed on and not subscribed to: drop the async, or use firstValueFrom`;
 }

@@ -15,6 +15,7 @@ export type Enlisted = Required<Steps>;
 type Enlist = (unit: Unit | undefined) => Steps;
 
 const ENLIST = Symbol.for('nestjs-promise-logic.enlist');
+const SPELLING = Symbol.for('nestjs-promise-logic.spelling');
 
 export const isUndoable = (input: unknown): input is Undoable<unknown> =>
   ownTag(input) === 'Undoable';
@@ -76,6 +77,18 @@ export function undoable<I extends ((context: TaskContext) => unknown) | Observa
 }
 
 /** An undoable with a state of its own for each use, which `enlist` makes before any task starts. */
-export function enlistedUndoable<T>(enlist: (unit: Unit | undefined) => Enlisted): Undoable<T> {
-  return Object.assign(undoable(toJSON, toJSON), { [ENLIST]: enlist }) as unknown as Undoable<T>;
+export function enlistedUndoable<T>(
+  spelling: string,
+  enlist: (unit: Unit | undefined) => Enlisted,
+): Undoable<T> {
+  const marks = { [ENLIST]: enlist, [SPELLING]: spelling };
+  return Object.assign(undoable(toJSON, toJSON), marks) as unknown as Undoable<T>;
+}
+
+export const isEnlisted = (input: object): boolean => ENLIST in input;
+
+/** What to tell of an undoable that was awaited, and that no gate ever got. */
+export function neverRan(input: object): string {
+  const spelling = (input as { [SPELLING]?: string })[SPELLING] ?? 'an undoable';
+  return `awaited ${spelling} that never ran: pass it to step(...), or to and([...]) in place of Promise.all`;
 }

@@ -5,8 +5,8 @@ import {
   type InputResult,
   type PromiseLogicErrorDetails,
 } from '../errors/error.js';
-import { showKey } from '../errors/explain.js';
 import { builtInType } from '../errors/failure.js';
+import { showSafely } from '../support/values.js';
 import type { Settings } from './options.js';
 import type { Rule } from './table.js';
 import type { Tally } from './tally.js';
@@ -26,7 +26,7 @@ function inputsThat(fate: string, tally: Tally, fates: (string | undefined)[]): 
   const shown: string[] = [];
   let count = 0;
   for (let index = 0; index < fates.length; index++)
-    if (fates[index] === fate && count++ < MAX_NAMED) shown.push(showKey(tally.key(index)));
+    if (fates[index] === fate && count++ < MAX_NAMED) shown.push(showSafely(tally.key(index)));
   if (count > MAX_NAMED) shown.push(`${count - MAX_NAMED} more`);
   const last = shown.pop();
   if (!last) return '';
@@ -48,9 +48,17 @@ function whatHappened(rule: Rule, tally: Tally, kind: ErrorKind, results: InputR
   return text || (tally.total ? 'it has too few' : 'it has none');
 }
 
-function demandOf(rule: Rule, settings: Settings, { total, need }: Tally, kind: ErrorKind): string {
+/** Without the noise that a sum of fractions has. */
+const tidy = (sum: number): number => +sum.toPrecision(12);
+
+function demandOf(rule: Rule, settings: Settings, tally: Tally, kind: ErrorKind): string {
+  const { total, need, poll } = tally;
   const verb = rule.compares ? 'agree' : 'succeed';
-  if (settings.weights) return `enough of its inputs, by weight, to ${verb}`;
+  if (settings.weights) {
+    const { count, max = 0.5 } = settings;
+    const least = count ?? (max < 1 ? `over ${tidy(max * poll!.total)}` : 'all');
+    return `${least} of ${tidy(poll!.total)}, by weight, to ${verb}`;
+  }
   if (total === 1 && need < 2) return `its input to ${kind === 'too-many' ? 'fail' : 'succeed'}`;
   return `${rule.words.replace('#', `${need}`)} ${total} input${total === 1 ? '' : 's'} to ${verb}`;
 }

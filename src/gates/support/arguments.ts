@@ -1,10 +1,10 @@
-import { isFunction, show, tagOf } from './values.js';
+import { isFunction, show, showSafely, tagOf } from './values.js';
 
 /** Returns the argument in the form that the code uses, or throws. */
 export type Check<T = unknown> = (value: unknown, name: string) => T;
 
 export function refuse(name: string, value: unknown, allowed: string, kind = TypeError): never {
-  throw kind(`${name} must be ${allowed}, got ${show(value)}`);
+  throw kind(`${name} must be ${allowed}, got ${showSafely(value)}`);
 }
 
 export const check =
@@ -60,8 +60,10 @@ export function optionsReader<T extends object>(
         const checked = option.check(value, option.name);
         if (checked !== value) copy[key] = checked;
       } else {
+        // Its name can be `password`.
+        const got = typeof value === 'string' ? 'a string' : show(value);
         throw TypeError(
-          `${owner} does not take ${show(key)} (got ${show(value)}); it takes ${Object.keys(checks).join(', ')}`,
+          `${owner} does not take ${show(key)} (got ${got}); it takes ${Object.keys(checks).join(', ')}`,
         );
       }
     }

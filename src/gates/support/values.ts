@@ -1,4 +1,5 @@
 // Checks by shape: `instanceof` misses values from another realm, such as Node's own under Jest.
+import { redact } from './redact.js';
 
 export const tagOf = (value: unknown): string => Object.prototype.toString.call(value).slice(8, -1);
 
@@ -19,10 +20,15 @@ export const noop = (): void => {};
 
 /** A short, single-line form of any value, for a message or a log. */
 export function show(value: unknown): string {
+  if (typeof value === 'bigint') return `${value}n`;
   if (typeof value !== 'string')
     return Object(value) === value ? `[${tagOf(value)}]` : String(value);
   return `"${oneLine(value)}"`;
 }
+
+/** For text that can be a URL with a password: a `Map`'s key, a reason, a mistaken option. */
+export const showSafely = (value: unknown): string =>
+  show(typeof value === 'string' ? redact(value) : value);
 
 export const oneLine = (text: string): string =>
   (text.length > 200 ? `${text.slice(0, 200)}...` : text).replace(

@@ -6,12 +6,19 @@ import type { Revocable } from './revocable.js';
 /** One use of an undoable. */
 export interface Steps {
   readonly task: ((context: TaskContext) => unknown) | object;
+  /** What a log calls it, in place of its key and gate. */
+  readonly label?: string;
   undo(value: unknown): unknown;
   onRejected?: ((reason: unknown) => unknown) | undefined;
   /** Told at once that the value is unwanted, which can be long before the undo's turn. */
   onRevoked?(): void;
   /** Whether this reason of the task's ends the whole gate. */
   isFatal?(reason: unknown): boolean;
+}
+
+export interface Labelled {
+  readonly key: InputKey;
+  readonly label: string;
 }
 
 /** Runs and reports the undos of one gate. */
@@ -21,14 +28,14 @@ export interface UndoRunner {
   untrack(work: object): void;
   labelOf(key: InputKey): string;
   /** Never rejects. */
-  run(key: InputKey, value: unknown, undo: () => unknown): Promise<void>;
-  overdue(key: InputKey, value: unknown, ms: number): void;
+  run(effect: Labelled, value: unknown, undo: () => unknown): Promise<void>;
+  overdue(effect: Labelled, value: unknown, ms: number): void;
 }
 
 /** What an undoable's task has done. It is taken back at most once. */
-export class Effect implements Revocable {
+export class Effect implements Revocable, Labelled {
   readonly steps: Steps;
-  readonly #key: InputKey;
+  readonly key: InputKey;
   readonly #runner: UndoRunner;
   #state: 'running' | 'fulfilled' | 'rejected' | 'undoing' | 'over' = 'running';
   #revoked = false;
@@ -38,12 +45,12 @@ export class Effect implements Revocable {
 
   constructor(steps: Steps, key: InputKey, runner: UndoRunner) {
     this.steps = steps;
-    this.#key = key;
+    this.key = key;
     this.#runner = runner;
   }
 
   get label(): string {
-    return this.#runner.labelOf(this.#key);
+    return this.steps.label ?? this.#runner.labelOf(this.key);
   }
 
   finish(fulfilled: boolean, outcome: unknown): void {
@@ -67,7 +74,7 @@ export class Effect implements Revocable {
     this.#undone ??= this.#start();
     if (!patience) return this.#undone;
     return (this.#awaited ??= within(this.#undone, patience.ms).then(
-      (ended) => ended || this.#runner.overdue(this.#key, this.#outcome, patience.ms),
+      (ended) => ended || this.#runner.overdue(this, this.#outcome, patience.ms),
     ));
   }
 
@@ -82,7 +89,7 @@ export class Effect implements Revocable {
     this.#state = 'undoing';
     if (!fulfilled) this.#outcome = undefined;
     return this.#runner
-      .run(this.#key, this.#outcome, () =>
+      .run(this, this.#outcome, () =>
         fulfilled ? steps.undo(outcome) : steps.onRejected!(outcome),
       )
       .then(() => this.#end());

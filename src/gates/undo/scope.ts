@@ -30,6 +30,8 @@ export interface Unit {
   arbiter: Arbiter | undefined;
   /** Gates that still run, though every gate around them has dropped them. */
   readonly unwanted: Set<Revocable>;
+  /** The undoables that were awaited, and that no gate has got. */
+  readonly unused: readonly object[];
   cancel(why: Cancellation): void;
   /** An undoable was awaited, which runs nothing, or a gate has got it after all. */
   noteUndoable(undoable: object, used: boolean): void;

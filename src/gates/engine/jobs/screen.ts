@@ -1,8 +1,7 @@
-import { showKey } from '../../errors/explain.js';
 import { abandon } from '../../inputs/abandon.js';
 import type { Settings } from '../../rules/options.js';
 import { refuse } from '../../support/arguments.js';
-import { isThenable } from '../../support/values.js';
+import { isThenable, showSafely } from '../../support/values.js';
 import type { InputKey } from '../../types/input-types.js';
 
 /** An outcome as the gate counts it. */
@@ -26,10 +25,15 @@ export function compare({ by, tolerance }: Settings, value: unknown, key: InputK
     if (by && isThenable(compared)) abandon([compared]);
     if (tolerance === undefined || Number.isFinite(compared))
       return { fulfilled: true, value, compared };
-    const kind = typeof compared === 'number' ? compared : `a value of type ${typeof compared}`;
-    throw TypeError(`Input ${showKey(key)} gave ${kind}, where tolerance needs a finite number`, {
-      cause: value,
-    });
+    const isNumber = typeof compared === 'number';
+    const kind = isNumber ? compared : `a value of type ${typeof compared}`;
+    const remedy = isNumber ? '' : ': have the option by give one, as in by: Number';
+    throw TypeError(
+      `Input ${showSafely(key)} gave ${kind}, where tolerance needs a finite number${remedy}`,
+      {
+        cause: value,
+      },
+    );
   } catch (reason) {
     return { fulfilled: false, reason };
   }
@@ -40,7 +44,7 @@ export function screen(settings: Settings, value: unknown, key: InputKey): Scree
   let accepted: unknown;
   try {
     accepted = !settings.accept || settings.accept(value, key);
-    if (!accepted) throw Error(`Input ${showKey(key)} was not accepted`, { cause: value });
+    if (!accepted) throw Error(`Input ${showSafely(key)} was not accepted`, { cause: value });
   } catch (reason) {
     return { fulfilled: false, reason };
   }

@@ -1,11 +1,10 @@
-import { showKey } from '../../errors/explain.js';
 import { timeoutError } from '../../errors/failure.js';
 import { CallerContext } from '../../support/caller-context.js';
 import { completion } from '../../support/observable.js';
-import { show } from '../../support/values.js';
+import { show, showSafely } from '../../support/values.js';
 import type { InputKey } from '../../types/input-types.js';
 import type { UndoErrorHandler } from '../../types/option-types.js';
-import type { UndoRunner } from '../../undo/effect.js';
+import type { Labelled, UndoRunner } from '../../undo/effect.js';
 import { outsideScopes } from '../../undo/scope.js';
 import { guard, type Host } from '../host.js';
 import type { Reporter } from '../reporter.js';
@@ -58,22 +57,24 @@ export class Undoer implements UndoRunner {
 
   labelOf(key: InputKey): string {
     const { gate, name } = this.#options;
-    return `${showKey(key)} in ${show(name ?? gate)}`;
+    return `${typeof key === 'number' ? 'input ' : ''}${showSafely(key)} in ${show(name ?? gate)}`;
   }
 
-  run(key: InputKey, value: unknown, undo: () => unknown): Promise<void> {
+  run(effect: Labelled, value: unknown, undo: () => unknown): Promise<void> {
     return new Promise((resolve) =>
-      this.#context.run(() => void this.#attempt(key, value, undo).then(resolve)),
+      this.#context.run(() => void this.#attempt(effect, value, undo).then(resolve)),
     );
   }
 
-  overdue(key: InputKey, value: unknown, ms: number): void {
+  overdue(effect: Labelled, value: unknown, ms: number): void {
     const { gate, name, inUnit, onUndoError } = this.#options;
     const error = timeoutError({ gate, name }, ms, `The undo has not ended after ${ms} ms`);
-    this.#context.run(() => void this.#report(inUnit ? onUndoError : undefined, error, key, value));
+    this.#context.run(
+      () => void this.#report(inUnit ? onUndoError : undefined, error, effect, value),
+    );
   }
 
-  async #attempt(key: InputKey, value: unknown, undo: () => unknown): Promise<void> {
+  async #attempt(effect: Labelled, value: unknown, undo: () => unknown): Promise<void> {
     const { reporter, onUndoError } = this.#options;
     const startedAt = performance.now();
     let failure: { reason: unknown } | undefined;
@@ -83,16 +84,25 @@ export class Undoer implements UndoRunner {
       failure = { reason };
     }
     const status = failure ? 'rejected' : 'fulfilled';
+    const { key } = effect;
     reporter?.emit('onUndo', { key, duration: performance.now() - startedAt, status, ...failure });
-    if (failure) await this.#report(onUndoError, failure.reason, key, value);
+    if (failure) await this.#report(onUndoError, failure.reason, effect, value);
   }
 
   #report(
     handler: UndoErrorHandler | undefined,
-    ...[reason, key, value]: Parameters<UndoErrorHandler>
+    reason: unknown,
+    { key, label }: Labelled,
+    value: unknown,
   ): Promise<void> {
     const { host, log } = this.#options;
-    const what = `The undo of ${this.labelOf(key)}`;
-    return reportUndoError(log ? { log } : host, what, handler, reason, key, value);
+    return reportUndoError(
+      log ? { log } : host,
+      `The undo of ${label}`,
+      handler,
+      reason,
+      key,
+      value,
+    );
   }
 }
