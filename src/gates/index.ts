@@ -59,8 +59,15 @@ export type {
   CountOptions,
   GateOptions,
   HedgeOptions,
+  HedgeSnapshot,
   MajorityOptions,
 } from './types/option-types.js';
-export { adaptiveHedge } from './hedging/adaptive-hedge.js';
+export { adaptiveHedge, type AdaptiveHedgeOptions } from './hedging/adaptive-hedge.js';
 export { optional } from './inputs/optional.js';
 export { undoable } from './inputs/undoable.js';
+
+// An app that emits declarations has to name these, wherever it leaves a type to be inferred.
+export type { NamedStep } from './api/factory.js';
+export type { Step } from './api/gate-types.js';
+export type { ErrorSummary } from './errors/explain.js';
+export type { Brought, ObservableLike } from './types/input-types.js';

@@ -171,6 +171,14 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
     expect(app.node('node_modules/typescript/bin/tsc', '-p', 'types.json')).toBe('');
   });
 
+  test('the types that it infers have names, for an app that emits declarations', () => {
+    app.copy('test/types/declarations.ts');
+    const compilerOptions = { declaration: true, emitDeclarationOnly: true };
+    const files = ['declarations.ts'];
+    app.write('names.json', { extends: './tsconfig.json', compilerOptions, files });
+    expect(app.node('node_modules/typescript/bin/tsc', '-p', 'names.json')).toBe('');
+  });
+
   test.each(BUILDS)('undos run before providers close, with the %s build', (_, flags) => {
     app.copy('test/system/shutdown/check.mjs');
     const cases = JSON.parse(app.node('check.mjs', ...flags));

@@ -39,12 +39,11 @@ export interface Undoable<T> {
   undo(value: T): unknown;
 }
 
-declare const VALUE: unique symbol;
-
 /** An input that has a fallback. `optional()` makes one. */
 export interface Optional<T> {
   readonly [Symbol.toStringTag]: 'Optional';
-  readonly [VALUE]?: [T];
+  /** Only for the compiler. Not a symbol, which an app's own declarations could not name. */
+  readonly '~value'?: [T];
 }
 
 /** Never a value: the gate runs it, whatever brings it. */
@@ -71,7 +70,7 @@ export type StreamInputs = Inputs | AsyncIterable<AnyInput>;
 
 type Marked<T> =
   | { readonly [Symbol.toStringTag]: 'Undoable'; undo(value: T): unknown }
-  | { readonly [Symbol.toStringTag]: 'Optional'; readonly [VALUE]?: [T] };
+  | { readonly [Symbol.toStringTag]: 'Optional'; readonly '~value'?: [T] };
 
 // Where `A` is a type parameter, `T` is `unknown`. Both branches are then `A`, so the result fits it.
 type InferredOr<T, A> = 0 extends 1 & T ? T : unknown extends T ? A : T;
@@ -83,7 +82,7 @@ type Produced<R> = 0 extends 1 & R
   ? R
   : R extends { readonly [Symbol.toStringTag]: 'Undoable'; undo(value: infer T): unknown }
     ? T
-    : R extends { readonly [Symbol.toStringTag]: 'Optional'; readonly [VALUE]?: [infer T] }
+    : R extends { readonly [Symbol.toStringTag]: 'Optional'; readonly '~value'?: [infer T] }
       ? T
       : R extends ObservableLike<infer T>
         ? T
