@@ -102,6 +102,41 @@ describe('the budget', () => {
   });
 });
 
+describe.each([
+  ['timeout', { timeout: 1000 }],
+  ['maxTimer', { gate: (tasks, options) => or(tasks, options).maxTimer(1000) }],
+])('under a %s that comes before a task counts as stuck', (_, limit) => {
+  const failures = ({ answers }) => answers.filter((from) => typeof from !== 'number').length;
+
+  test.each([
+    ['steady traffic', { gap: () => 20 }],
+    ['a burst', { callers: 40 }],
+  ])('no call of %s times out when the best hangs', async (_, load) => {
+    const { cluster, run } = await warm({}, (index) => 70 + index);
+    cluster.latency = (index) => (index ? 70 : HANGS);
+    expect(failures(await run(80, { ...load, ...limit }))).toBe(0);
+  });
+
+  test.each([{}, { max: 100 }])('an outage teaches %j no delay, and soon ends', async (options) => {
+    const { hedge, cluster, run } = await warm(options, (index) => 70 + index);
+    const load = { gap: () => 20, ...limit };
+    cluster.latency = () => HANGS;
+    await run(200, load);
+    expect(hedge.snapshot().delay).toBeLessThan(150);
+    const last = hedge.snapshot().ranking.at(-1);
+    cluster.latency = (index) => (index === last ? 70 : HANGS);
+    const { answers } = await run(300, load);
+    expect(failures({ answers: answers.slice(120) })).toBe(0);
+  });
+
+  test('the budget holds when all slow down to most of that time', async () => {
+    const random = seeded(1);
+    const { cluster, run } = await warm({}, () => 70);
+    cluster.latency = () => 420 + 560 * random();
+    expect((await run(100, { gap: () => 20, ...limit })).extra).toBeLessThanOrEqual(0.1);
+  });
+});
+
 describe('the delay', () => {
   test('follows the latency up, and down again', async () => {
     const { hedge, cluster, run } = await warm({ rank: false });
@@ -305,6 +340,9 @@ test.each([
   expect(() => adaptiveHedge(options)).toThrow(message);
 });
 
-test('the function itself is refused as a hedge, with the right spelling', async () => {
-  await expect(or([() => 1], { hedge: adaptiveHedge })).rejects.toThrow('adaptiveHedge()');
-});
+test.each([adaptiveHedge, true, 'adaptive'])(
+  'hedge: %p is refused, with the right spelling',
+  async (hedge) => {
+    await expect(or([() => 1], { hedge })).rejects.toThrow('adaptiveHedge()');
+  },
+);

@@ -15,17 +15,25 @@ export class Limits {
   #timers: Timer[] | undefined;
   /** The timer of the `timeout` option, and where that came from. */
   #clock: Timer | undefined;
+  #clockTime = Infinity;
   #clockSource: 'none' | 'default' | 'option' = 'none';
   #takesDefault = true;
+  #shortest = Infinity;
   #stopListening: (() => void) | undefined;
 
   constructor(call: Limited) {
     this.#call = call;
   }
 
+  /** The ms that the call has in all. */
+  get time(): number {
+    return Math.min(this.#shortest, this.#clockTime);
+  }
+
   /** A limit of the call's own, from `maxTimer`. */
   add(ms: number, message?: string): void {
     this.liftDefault();
+    this.#shortest = Math.min(this.#shortest, ms);
     const timer = this.#timer(ms, message);
     if (timer === undefined) return;
     if (this.#timers) this.#timers.push(timer);
@@ -42,11 +50,13 @@ export class Limits {
     const ms = timeout ?? (this.#takesDefault ? defaultTimeout : undefined);
     if (ms === undefined || this.#clockSource !== 'none') return;
     this.#clockSource = timeout === undefined ? 'default' : 'option';
+    this.#clockTime = ms;
     this.#clock = this.#timer(ms);
   }
 
   resetClock(): void {
     clearTimeout(this.#clock);
+    this.#clockTime = Infinity;
     this.#clockSource = 'none';
   }
 

@@ -24,6 +24,10 @@ export interface AdaptiveHedgeOptions {
 /** One call in so many tries a replica that the ranking has left idle. */
 const PROBE_EVERY = 50;
 
+/** So many hedges that served a single call are not so many kinds of call. */
+const WASTED = 200;
+let usedOnce = 0;
+
 const readOptions = optionsReader<Partial<Bounds> & { rank?: boolean }>('adaptiveHedge', {
   budget: checkNumber('from 0 to 1', (share) => share >= 0 && share <= 1),
   min: checkTime,
@@ -45,6 +49,12 @@ class Learner implements AdaptiveHedge, HedgePolicy {
     return 'AdaptiveHedge';
   }
 
+  get warning(): string | undefined {
+    return this.#track.calls === 1 && usedOnce >= WASTED
+      ? 'an adaptiveHedge() that is made for each call learns nothing, and has no budget to keep to. Keep it in a field of a singleton'
+      : undefined;
+  }
+
   snapshot(): HedgeSnapshot {
     const { delay, budget, replicas } = this.#track;
     return { delay, spend: budget.spend, ranking: this.#ranks ? replicas.ranking : replicas.keys };
@@ -52,7 +62,7 @@ class Learner implements AdaptiveHedge, HedgePolicy {
 
   plan(tasks: Keyed[]): HedgePlan {
     const track = this.#track;
-    track.calls++;
+    if (++track.calls <= 2) usedOnce += track.calls === 1 ? 1 : -1;
     if (!this.#ranks) return new AdaptivePlan(track, undefined);
     track.replicas.sort(tasks);
     return new AdaptivePlan(track, this.#promoteIdle(tasks));

@@ -37,11 +37,11 @@ export class AdaptivePlan implements HedgePlan {
     return Math.max(this.#track.delay, Math.ceil(this.#refusedAfter / 4));
   }
 
-  allows(): boolean {
+  allows(timeLimit: number): boolean {
     const { budget } = this.#track;
     this.eager = false;
     if (budget.allows) budget.pay();
-    else if (!this.#needsRescue()) return false;
+    else if (!this.#needsRescue(timeLimit)) return false;
     // To replace a sick replica is to answer a failure, and no later call has to make up for it.
     else if (this.#flights.some(({ ended, replica }) => !ended && replica.sick)) budget.waive();
     else budget.pay();
@@ -84,8 +84,10 @@ export class AdaptivePlan implements HedgePlan {
       const ms = performance.now() - startedAt;
       const overtaken = startedAt < this.#winnerStartedAt && task !== this.#probe;
       const late = ms >= this.#track.usual;
+      // A call that ends with no answer has most likely run out of time.
+      const hasWinner = this.#winnerTook < Infinity;
       this.#cutShort(replica, ms);
-      if (overtaken && late) replica.missed();
+      if (late && (overtaken || !hasWinner)) replica.missed();
     }
   }
 
@@ -93,14 +95,18 @@ export class AdaptivePlan implements HedgePlan {
    * Whether the call is stuck, and an extra task is likely to help. A hang looks like an overload,
    * in which that task would do harm, until some later task is answered. One call goes to find out.
    */
-  #needsRescue(): boolean {
+  #needsRescue(timeLimit: number): boolean {
     const track = this.#track;
     const flights = this.#flights;
     if (!flights.length) return false;
     const now = performance.now();
     this.#refusedAfter = now - flights.at(-1)!.startedAt;
+    const [{ startedAt }] = flights;
+    // A call with half its time gone cannot wait to be sure, while others are answered with ease.
+    if (now - startedAt >= timeLimit / 2 && track.answeredSince(startedAt, timeLimit / 4))
+      return true;
     if (this.#refusedAfter < track.stuckAfter) return false;
-    return track.answeredSince(flights[0].startedAt) || (this.#scouts ||= track.sendScout(now));
+    return track.answeredSince(startedAt) || (this.#scouts ||= track.sendScout(now));
   }
 
   #cutShort(replica: Replica, ms: number): void {

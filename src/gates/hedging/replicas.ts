@@ -44,7 +44,7 @@ export class Replica {
     if (ms > this.latency) this.#average(ms, false);
   }
 
-  /** It failed, timed out, or lost to a replica that started later. */
+  /** It failed, outlasted its call, or lost to a replica that started later. */
   missed(): void {
     this.#misses++;
   }

@@ -23,6 +23,7 @@ export class Track {
   readonly #latencies: Latencies;
   /** When the newest task to have been answered had started. */
   #newestAnswered = -Infinity;
+  #newestTook = Infinity;
   #scoutedAt = -Infinity;
 
   constructor(bounds: Bounds) {
@@ -52,16 +53,18 @@ export class Track {
 
   answered(startedAt: number, ms: number): void {
     this.#latencies.add(ms);
-    if (startedAt > this.#newestAnswered) this.#newestAnswered = startedAt;
+    if (startedAt <= this.#newestAnswered) return;
+    this.#newestAnswered = startedAt;
+    this.#newestTook = ms;
   }
 
   lost(ms: number): void {
     this.#latencies.add(ms);
   }
 
-  /** Whether a task that started after `time` has been answered. */
-  answeredSince(time: number): boolean {
-    return this.#newestAnswered > time;
+  /** Whether the newest task to be answered started after `time`, and took at most `within` ms. */
+  answeredSince(time: number, within = Infinity): boolean {
+    return this.#newestAnswered > time && this.#newestTook <= within;
   }
 
   /** Says yes to one stuck call in each `stuckAfter`. */

@@ -35,7 +35,8 @@ const countFrom = (least: 0 | 1): Check<number> =>
   checkNumber(countWords(least), (count) => count < Infinity && (least ? count > 0 : count >= 0));
 
 const checkHedge: Check = (hedge, name) => {
-  if (Object(hedge) !== hedge) return checkTime(hedge, name);
+  if (typeof hedge === 'number' || (typeof hedge === 'string' && !isNaN(+hedge)))
+    return checkTime(hedge, name);
   if (ownTag(hedge) === 'AdaptiveHedge') return hedge;
   return refuse(name, hedge, 'a number of ms, or what adaptiveHedge() returns');
 };

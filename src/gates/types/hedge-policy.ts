@@ -11,8 +11,8 @@ export interface HedgePlan {
   readonly eager: boolean;
   /** Milliseconds until the next extra task is due. */
   delay(): number;
-  /** Asked when one is due. Yes means that it starts. */
-  allows(): boolean;
+  /** Asked when one is due, with the ms that the call has in all. Yes means that it starts. */
+  allows(timeLimit: number): boolean;
   started(task: Keyed, extra: boolean): void;
   ended(task: Keyed, outcome: 'fulfilled' | 'rejected' | 'timed out'): void;
   /** The gate has its verdict. */
@@ -20,6 +20,8 @@ export interface HedgePlan {
 }
 
 export interface HedgePolicy {
+  /** Set if it seems to be misused. */
+  readonly warning: string | undefined;
   /** Puts `tasks` in the order in which to start them. */
   plan(tasks: Keyed[]): HedgePlan;
 }

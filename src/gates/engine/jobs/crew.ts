@@ -8,7 +8,7 @@ import type { UndoRunner } from '../../undo/effect.js';
 import type { Scope } from '../../undo/scope.js';
 import { Stake } from '../../undo/stake.js';
 import { Custody, turnsIn } from './custody.js';
-import { Hedge, idleWarning } from '../scheduling/hedge.js';
+import { Hedge } from '../scheduling/hedge.js';
 import { warnOnce, type Host } from '../host.js';
 import type { JobSite } from './job-site.js';
 import { Job } from './job.js';
@@ -16,6 +16,7 @@ import { Referee, type Employer } from './referee.js';
 import type { Reporter } from '../reporter.js';
 import { Scheduler } from '../scheduling/scheduler.js';
 import { Undoer } from './undoer.js';
+import { idleWarning, optionWarning, skippedWarning } from './warnings.js';
 
 /** The jobs of one gate: it makes them, starts them, and ends them at the verdict. */
 export class Crew implements JobSite<Job> {
@@ -64,7 +65,9 @@ export class Crew implements JobSite<Job> {
   enrol(items: readonly unknown[], from: number): void {
     const { hedge, stragglers, concurrency = Infinity } = this.#settings;
     for (let index = from; index < items.length; index++) this.#add(index, items[index]);
-    if (hedge !== undefined) this.#scheduler.setPace(new Hedge(hedge, this.#tally!));
+    if (hedge !== undefined)
+      this.#scheduler.setPace(new Hedge(hedge, this.#tally!, this.#employer));
+    this.#warn(optionWarning(this.gate, this.#settings, items.length));
     // Stragglers get their stakes at the verdict, when the gate can no longer give its handle.
     if (stragglers === 'keep') this.#custodian();
     const paced = hedge !== undefined || concurrency < Infinity;
@@ -134,7 +137,10 @@ export class Crew implements JobSite<Job> {
     const { rule } = this.#employer;
     const jobs = this.#jobs;
     const keepsStragglers = !!passed && this.#settings.stragglers === 'keep';
-    if (this.#idle) warnOnce(this.host, idleWarning(this.gate, this.#settings));
+    if (this.#idle) this.#warn(idleWarning(this.gate, this.#settings));
+    // A hedged read may well keep its losers, and skip the rest. A quorum is a write.
+    if (keepsStragglers && passed.need > 1 && !this.#scheduler.empty)
+      this.#warn(skippedWarning(this.gate, this.#settings));
     this.#scheduler.close();
     // One microtask later, a task that had already finished is known to have, and is left alone.
     // The caller resumes after that.
@@ -163,6 +169,10 @@ export class Crew implements JobSite<Job> {
     if (this.#tracked) this.host.outstanding.delete(this);
   }
 
+  #warn(warning: string | undefined): void {
+    if (warning) warnOnce(this.host, warning);
+  }
+
   #custodian(): Custody {
     return (this.#custody ??= new Custody(this.#employer.handle, this.#settings, this.scope));
   }
@@ -180,8 +190,7 @@ export class Crew implements JobSite<Job> {
     if (!job.isTask) {
       const stray = strayError(this.gate, key, unwrap(input), THOROUGH);
       if (stray) throw stray;
-      const warning = strayWarning(this.gate, key, unwrap(input));
-      if (warning) warnOnce(this.host, warning);
+      this.#warn(strayWarning(this.gate, key, unwrap(input)));
     }
     if (job.mayWrite) this.#track();
     if (job.isTask) this.#queue(job);

@@ -20,6 +20,7 @@ export interface Employer {
   readonly scope: Scope | undefined;
   readonly settings: Settings;
   readonly handle: Handle;
+  readonly limits: { readonly time: number };
   count(index: number, outcome: Screened, job: Job): void;
   /** Ends the gate with a reason that is not its own. */
   pass(reason: unknown): void;

@@ -1,13 +1,9 @@
-import type { Settings } from '../../rules/options.js';
 import type { Tally } from '../../rules/tally.js';
-import { show } from '../../support/values.js';
 import type { HedgePlan, HedgePolicy } from '../../types/hedge-policy.js';
 import type { Pace, Queued, TaskOutcome } from './scheduler.js';
 
-export function idleWarning(gate: string, { hedge, name }: Settings): string {
-  const call = name === undefined ? gate : `${gate} ${show(name)}`;
-  const option = hedge === undefined ? 'concurrency' : 'hedge';
-  return `${call}: ${option} has no task to act on, since a promise is already running. Pass functions: () => call(), not call()`;
+interface Timed {
+  readonly limits: { readonly time: number };
 }
 
 const fixedPlan = (ms: number): HedgePlan => ({
@@ -23,13 +19,15 @@ const fixedPlan = (ms: number): HedgePlan => ({
 export class Hedge<Task extends Queued> implements Pace<Task> {
   readonly #policy: number | HedgePolicy;
   readonly #tally: Tally;
+  readonly #call: Timed;
   #plan!: HedgePlan;
   /** The weight of the tasks that have not started. */
   #waiting = 0;
   #due = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(policy: number | HedgePolicy, tally: Tally) {
+  constructor(policy: number | HedgePolicy, tally: Tally, call: Timed) {
+    this.#call = call;
     this.#policy = policy;
     this.#tally = tally;
   }
@@ -49,7 +47,7 @@ export class Hedge<Task extends Queued> implements Pace<Task> {
     const extra = tally.reachable - this.#waiting >= tally.need;
     const due = this.#due || this.#plan.eager;
     this.#due = false;
-    if (extra && !(due && this.#plan.allows())) return undefined;
+    if (extra && !(due && this.#plan.allows(this.#call.limits.time))) return undefined;
     this.#waiting -= tally.weightOf(task.index);
     this.#plan.started(task, extra);
     // A fixed hedge keeps its beat. A learnt delay is a task's latency, so it counts from the newest.
