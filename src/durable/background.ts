@@ -11,8 +11,8 @@ export class Background {
 
   /** `work` must not reject. */
   track<T>(work: Promise<T>): Promise<T> {
-    this.outstanding.add(work);
-    void work.then(() => this.outstanding.delete(work));
+    const ticket = this.outstanding.add(work);
+    void work.then(() => ticket.release());
     return work;
   }
 

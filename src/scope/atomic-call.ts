@@ -14,6 +14,7 @@ import { STEP_RULE } from '../gates/rules/table.js';
 import { isObservable } from '../gates/support/observable.js';
 import { oneLine, show } from '../gates/support/values.js';
 import type { UndoErrorHandler } from '../gates/types/option-types.js';
+import type { Ticket } from '../gates/undo/effect.js';
 import type { Handle } from '../gates/undo/handle.js';
 import { UNDO_TIMEOUT } from '../gates/undo/patience.js';
 import { FunctionScope, type Terms } from './scope.js';
@@ -46,7 +47,7 @@ export class AtomicCall extends Call implements Terms {
   #inner: FunctionScope | undefined;
   /** Set if no other `atomic` is around it. */
   #outermost: OutermostUnit | undefined;
-
+  #ticket: Ticket | undefined;
   /** Whether the function's outcome reached the caller, and not a timer's error. */
   #answered = false;
 
@@ -72,7 +73,7 @@ export class AtomicCall extends Call implements Terms {
     if (!this.unit) this.unit = this.#outermost = new OutermostUnit(this);
     const inner = (this.#inner = new FunctionScope(outer, this));
     if (!this.#outermost) this.#handle.hold(inner);
-    this.host.outstanding.add(this);
+    this.#ticket = this.host.outstanding.add(this);
     this.#await(() => fn(this.#context));
   }
 
@@ -174,7 +175,7 @@ export class AtomicCall extends Call implements Terms {
     }
     this.#handle.settle();
     void this.#handle.undoDiscarded();
-    this.host.outstanding.delete(this);
+    this.#ticket?.release();
   }
 
   #warnOfSurprises(): void {
@@ -197,7 +198,7 @@ export class AtomicCall extends Call implements Terms {
     const patience = { ms: this.undoTimeout, forRunning: false };
     await (this.#outermost ? inner.undo(patience) : this.#handle.undoDiscarded(patience));
     inner.prune();
-    this.host.outstanding.delete(this);
+    this.#ticket?.release();
   }
 
   #answer(outcome: Outcome): void {

@@ -16,6 +16,11 @@ export interface Steps {
   isFatal?(reason: unknown): boolean;
 }
 
+/** A shutdown waits for its work until it is released. */
+export interface Ticket {
+  release(): void;
+}
+
 export interface Labelled {
   readonly key: InputKey;
   readonly label: string;
@@ -23,9 +28,7 @@ export interface Labelled {
 
 /** Runs and reports the undos of one gate. */
 export interface UndoRunner {
-  /** Brackets the time for which a shutdown has to wait for `work`. */
-  track(work: object): void;
-  untrack(work: object): void;
+  track(work: object): Ticket;
   labelOf(key: InputKey): string;
   /** Never rejects. */
   run(effect: Labelled, value: unknown, undo: () => unknown): Promise<void>;
@@ -39,6 +42,7 @@ export class Effect implements Revocable, Labelled {
   readonly #runner: UndoRunner;
   #state: 'running' | 'fulfilled' | 'rejected' | 'undoing' | 'over' = 'running';
   #revoked = false;
+  #ticket: Ticket | undefined;
   #outcome: unknown;
   #undone: Promise<unknown> | undefined;
   #awaited: Promise<unknown> | undefined;
@@ -65,7 +69,7 @@ export class Effect implements Revocable, Labelled {
   revoke(): void {
     if (this.#revoked || this.#state === 'over') return;
     this.#revoked = true;
-    this.#runner.track(this);
+    this.#ticket = this.#runner.track(this);
     this.steps.onRevoked?.();
   }
 
@@ -99,6 +103,6 @@ export class Effect implements Revocable, Labelled {
     if (isResponse(this.#outcome)) releaseResponse(this.#outcome);
     this.#state = 'over';
     this.#outcome = undefined;
-    if (this.#revoked) this.#runner.untrack(this);
+    this.#ticket?.release();
   }
 }

@@ -1,5 +1,5 @@
 import type { Cancellation } from '../errors/cancellation.js';
-import { Effect } from './effect.js';
+import { Effect, type Ticket } from './effect.js';
 import { undoInTurn } from './holdings.js';
 import { Latch, type Patience } from './patience.js';
 import type { Revocable } from './revocable.js';
@@ -13,6 +13,7 @@ export class Stake implements Revocable {
   #due: Latch | undefined;
   /** Set while the input runs on after its gate has passed. */
   #stopStraggler: ((why: Cancellation) => void) | undefined;
+  #ticket: Ticket | undefined;
   readonly #turns: Patience;
 
   constructor(turns: Patience) {
@@ -33,13 +34,15 @@ export class Stake implements Revocable {
     if (this.#revoked) part.revoke();
   }
 
-  straggle(stop: (why: Cancellation) => void): void {
+  straggle(ticket: Ticket, stop: (why: Cancellation) => void): void {
+    this.#ticket = ticket;
     this.#stopStraggler = stop;
   }
 
   /** The input has ended. */
   finish(fulfilled: boolean, outcome: unknown): void {
     this.#stopStraggler = undefined;
+    this.#ticket?.release();
     if (!this.#shielded) return;
     this.#shielded = false;
     for (const part of this.#parts) if (part instanceof Effect) part.finish(fulfilled, outcome);

@@ -53,7 +53,8 @@ export class OpenRequests implements OnModuleInit {
     if (!this.#open.size || this.#cutAtClose) return requests;
     for (const response of [...this.#open].map(responseOf)) {
       if (!response || staysOpen(response)) continue;
-      requests.add(response.once('close', () => requests.delete(response)));
+      const ticket = requests.add(response);
+      response.once('close', () => ticket.release());
     }
     return requests;
   }

@@ -4,7 +4,7 @@ import { strayError, strayWarning, THOROUGH } from '../../inputs/strays.js';
 import { NO_SETTINGS, type Settings } from '../../rules/options.js';
 import type { Tally } from '../../rules/tally.js';
 import { isThenable } from '../../support/values.js';
-import type { UndoRunner } from '../../undo/effect.js';
+import type { Ticket, UndoRunner } from '../../undo/effect.js';
 import type { Scope } from '../../undo/scope.js';
 import { Stake } from '../../undo/stake.js';
 import { Custody, turnsIn } from './custody.js';
@@ -33,7 +33,7 @@ export class Crew implements JobSite<Job> {
   /** By input index; inputs that need no job leave holes. */
   #jobs: (Job | undefined)[];
   #undoer: Undoer | undefined;
-  #tracked = false;
+  #ticket: Ticket | undefined;
   /** Set while `concurrency` or `hedge` has had only running promises to act on. */
   #idle = false;
 
@@ -166,7 +166,7 @@ export class Crew implements JobSite<Job> {
 
   /** Called once the undos that the verdict calls for count as outstanding themselves. */
   untrack(): void {
-    if (this.#tracked) this.host.outstanding.delete(this);
+    this.#ticket?.release();
   }
 
   #warn(warning: string | undefined): void {
@@ -179,9 +179,8 @@ export class Crew implements JobSite<Job> {
 
   #track(): void {
     // An `atomic` is itself outstanding while its function runs.
-    if (this.#tracked || !this.#tally || this.scope?.unit?.open) return;
-    this.#tracked = true;
-    this.host.outstanding.add(this);
+    if (this.#ticket || !this.#tally || this.scope?.unit?.open) return;
+    this.#ticket = this.host.outstanding.add(this);
   }
 
   #add(index: number, input: unknown): Job {

@@ -100,8 +100,7 @@ export class Job implements Layers {
   /** The gate has passed, and leaves it to finish. */
   straggle(): void {
     this.#standing = 'straggling';
-    this.#site.host.outstanding.add(this);
-    this.#staked().straggle((why) => {
+    this.#staked().straggle(this.#site.host.outstanding.add(this), (why) => {
       this.drop(why);
       this.abort(why);
     });
@@ -292,7 +291,6 @@ export class Job implements Layers {
     this.#stake?.finish(fulfilled, outcome);
     if (this.#isTask) this.#scope?.end();
     else this.#scope?.leave();
-    if (this.#standing !== 'awaited') this.#site.host.outstanding.delete(this);
   }
 
   #endSubscription(): void {

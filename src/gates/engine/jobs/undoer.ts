@@ -4,7 +4,7 @@ import { completion } from '../../support/observable.js';
 import { show, showSafely } from '../../support/values.js';
 import type { InputKey } from '../../types/input-types.js';
 import type { UndoErrorHandler } from '../../types/option-types.js';
-import type { Labelled, UndoRunner } from '../../undo/effect.js';
+import type { Labelled, Ticket, UndoRunner } from '../../undo/effect.js';
 import { outsideScopes } from '../../undo/scope.js';
 import { guard, type Host } from '../host.js';
 import type { Reporter } from '../reporter.js';
@@ -47,12 +47,8 @@ export class Undoer implements UndoRunner {
     this.#options = options;
   }
 
-  track(work: object): void {
-    this.#options.host.outstanding.add(work);
-  }
-
-  untrack(work: object): void {
-    this.#options.host.outstanding.delete(work);
+  track(work: object): Ticket {
+    return this.#options.host.outstanding.add(work);
   }
 
   labelOf(key: InputKey): string {
