@@ -1,5 +1,6 @@
 import { Inject, Optional } from '@nestjs/common';
 import { DEFAULT_HOST, type Host } from '../gates/engine/host.js';
+import { noop } from '../gates/support/values.js';
 import { logFailure, logger } from '../logging/logger.js';
 
 /** The token of the app's host, and the property under which a decorated instance gets it. */
@@ -28,7 +29,7 @@ function keepHidden(this: object, injected: Host): void {
 /** An optional property injection gives each instance its own app's host, with no global state. */
 export function injectHost(target: object): void {
   if (typeof target === 'function' || Object.hasOwn(target, HOST)) return;
-  Object.defineProperty(target, HOST, { set: keepHidden, configurable: true });
+  Object.defineProperty(target, HOST, { get: noop, set: keepHidden, configurable: true });
   Inject(HOST)(target, HOST);
   Optional()(target, HOST);
 }

@@ -87,7 +87,7 @@ export class Run extends Call implements Employer, Watcher {
       this.#tally = tallyFor(rule, this.settings, items.length, names);
       if (this.sink?.open) this.#tally.pending++;
       if (this.host.observers?.length) this.#observe(items.length);
-      const watched = this.#managesAll ? 0 : watchPlain(items, this);
+      const watched = this.#managesAll() ? 0 : watchPlain(items, this);
       if (watched < items.length) this.#crewed().enrol(items, watched);
     } catch (error) {
       abandon([...items, options]);
@@ -178,7 +178,7 @@ export class Run extends Call implements Employer, Watcher {
   }
 
   /** Whether even a plain promise needs a job, to be timed, screened, reported or waited for. */
-  get #managesAll(): boolean {
+  #managesAll(): boolean {
     if (this.#reporter ?? this.scope ?? this.sink ?? this.#tally!.poll) return true;
     return this.settings !== NO_SETTINGS && needsJobs(this.settings);
   }

@@ -1,13 +1,14 @@
 import { interopOf } from '../support/observable.js';
 import { isFunction, isThenable, ownTag } from '../support/values.js';
-import { unwrap } from './optional.js';
+import { isWrapped } from './optional.js';
 import { isUndoable } from './undoable.js';
 
 /** Whether the gate has to start this input, where a value or promise is already there. */
-export function isTask(given: unknown): boolean {
-  const input = unwrap(given);
+export function isTask(input: unknown): boolean {
   try {
-    return isUndoable(input) || (!isThenable(input) && (isFunction(input) || !!interopOf(input)));
+    if (isFunction(input)) return !isThenable(input);
+    if (isWrapped(input)) return isTask(input.input);
+    return isUndoable(input) || (!isThenable(input) && !!interopOf(input));
   } catch {
     // Waiting for it meets the same throw, and counts it as the input's rejection.
     return false;

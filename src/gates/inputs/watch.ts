@@ -7,7 +7,8 @@ const { then } = Promise.prototype;
 /** True of a native promise, and not of a gate, which has its own `then`. */
 export function isPlainPromise(input: unknown): input is Promise<unknown> {
   try {
-    return (input as Promise<unknown> | undefined)?.then === then;
+    // `instanceof` keeps other shapes from the read, which V8 then inlines in an app of any size.
+    return input instanceof Promise && input.then === then;
   } catch {
     return false;
   }
@@ -44,12 +45,12 @@ export function watchPlain(items: readonly unknown[], watcher: Watcher): number 
   let index = 0;
   try {
     for (; index < items.length; index++) {
-      let input = items[index] as Promise<unknown>;
-      if (input?.then !== then) {
+      let input = items[index];
+      if (!isPlainPromise(input)) {
         if (Object(input) === input) break;
         input = Promise.resolve(input);
       }
-      void input.then(listener.bind(index), listener.bind(~index));
+      void (input as Promise<unknown>).then(listener.bind(index), listener.bind(~index));
     }
   } catch {
     // It only poses as a promise. Its job will count the throw as its rejection.

@@ -87,13 +87,13 @@ export class Handle implements Member, HandleSource {
 
   claim(): void {
     this.#claims = (this.#claims ?? 0) + 1;
-    this.#unwantedOfUnit?.delete(this);
+    this.#unwantedOfUnit()?.delete(this);
   }
 
   /** A gate that still runs is revoked only at its verdict, since another may claim it by then. */
   release(): void {
     if (--this.#claims!) return;
-    if (this.#owner) this.#unwantedOfUnit?.add(this);
+    if (this.#owner) this.#unwantedOfUnit()?.add(this);
     else this.revoke();
   }
 
@@ -101,7 +101,7 @@ export class Handle implements Member, HandleSource {
   settle(): void {
     this.#owner = undefined;
     if (this.#claims === 0) {
-      this.#unwantedOfUnit?.delete(this);
+      this.#unwantedOfUnit()?.delete(this);
       this.revoke();
     }
     this.#due?.open();
@@ -142,7 +142,7 @@ export class Handle implements Member, HandleSource {
     return !this.#owner && (!held || (!isDeep() && deeper(() => held.prune())));
   }
 
-  get #unwantedOfUnit(): Set<Revocable> | undefined {
+  #unwantedOfUnit(): Set<Revocable> | undefined {
     return typeof this.unit === 'object' ? this.unit.unwanted : undefined;
   }
 }

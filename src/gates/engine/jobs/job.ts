@@ -114,7 +114,7 @@ export class Job implements Layers {
     this.#leeway?.stop();
     const running = this.#progress === 'running';
     // An undoable is reported when it finishes.
-    if (!running || !this.#writes)
+    if (!running || !this.#writes())
       this.report(!this.#isTask ? 'pending' : running ? 'cancelled' : 'skipped');
     this.#stake?.revoke();
     this.#stake?.cancel(why);
@@ -130,7 +130,7 @@ export class Job implements Layers {
   /** Stops a task that still runs. An undoable is left to finish. */
   abort(why: Cancellation): void {
     const context = this.#context;
-    if (!context || this.#writes) return;
+    if (!context || this.#writes()) return;
     const subscribed = !!this.#unsubscribe;
     this.#stop('aborted');
     Context.abort(context, why);
@@ -168,7 +168,7 @@ export class Job implements Layers {
 
   observable(interop: Interop): Promise<unknown> {
     // A write that completes has landed, though a `void` handler sends no value back.
-    const { value, unsubscribe } = firstValue(interop, this.#writes);
+    const { value, unsubscribe } = firstValue(interop, this.#writes());
     this.#unsubscribe = unsubscribe;
     return value;
   }
@@ -183,7 +183,7 @@ export class Job implements Layers {
   }
 
   /** Whether an undoable is running, which is never aborted. */
-  get #writes(): boolean {
+  #writes(): boolean {
     return !!this.#stake?.shielded;
   }
 
@@ -223,19 +223,19 @@ export class Job implements Layers {
   }
 
   #onValue(value: unknown): void {
-    if (isNeverValue(value) || (this.#writes && isObservable(value))) this.#carryOn(value);
+    if (isNeverValue(value) || (this.#writes() && isObservable(value))) this.#carryOn(value);
     else this.#finish(true, value);
   }
 
   #onReason(reason: unknown): void {
-    if (this.#standing === 'dropped' && this.#writes) this.#site.referee.rejectedLate(this, reason);
+    if (this.#standing === 'dropped' && this.#writes()) this.#site.referee.rejectedLate(this, reason);
     this.#finish(false, reason);
   }
 
   #carryOn(work: unknown): void {
     const wanted =
       this.#standing === 'awaited' || (this.#standing === 'straggling' && this.#isTask);
-    if (!wanted && !this.#writes) {
+    if (!wanted && !this.#writes()) {
       abandon([work]);
       this.discard(DISCARDED);
       return this.#finish(false, undefined);

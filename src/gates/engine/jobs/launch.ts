@@ -23,11 +23,11 @@ export function launch(task: unknown, context: TaskContext, layers: Layers): unk
       if (callable && isFunction(task) && !isThenable(task)) {
         task = task(context);
         callable = false;
+      } else if (isPlainPromise(task)) {
+        return task;
       } else if (isUndoable(task)) {
         task = layers.undoable(task).task;
         callable = true;
-      } else if (isPlainPromise(task)) {
-        return task;
       } else if (isWrapped(task)) {
         layers.optional(task);
         task = task.input;
