@@ -177,7 +177,10 @@ export class Run extends Call implements Employer, Watcher {
     this.reject(promise, rejection, () => this.#reporter?.verdict(outcome, error));
   }
 
-  /** Whether even a plain promise needs a job, to be timed, screened, reported or waited for. */
+  /**
+   * Whether even a plain promise needs a job, to be timed, screened, reported or waited for. On a
+   * gate's way nothing is a private getter, which Node 20 calls through its slow runtime.
+   */
   #managesAll(): boolean {
     if (this.#reporter ?? this.scope ?? this.sink ?? this.#tally!.poll) return true;
     return this.settings !== NO_SETTINGS && needsJobs(this.settings);

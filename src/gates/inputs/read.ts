@@ -24,6 +24,7 @@ export function readInputs(inputs: unknown, items: unknown[], gate: string): Nam
   let names: Names | undefined;
   if (isNamed(inputs)) {
     names = { keys: Object.keys(inputs), asMap: false };
+    // V8 reads the values of a `for...in` by position, and not by name.
     for (const key in inputs) if (hasOwnProperty.call(inputs, key)) items.push(inputs[key]);
   } else if (Array.isArray(inputs)) {
     // All of an array is already running. `Object.values` skips a sparse one's holes.

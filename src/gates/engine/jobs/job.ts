@@ -228,7 +228,8 @@ export class Job implements Layers {
   }
 
   #onReason(reason: unknown): void {
-    if (this.#standing === 'dropped' && this.#writes()) this.#site.referee.rejectedLate(this, reason);
+    if (this.#standing === 'dropped' && this.#writes())
+      this.#site.referee.rejectedLate(this, reason);
     this.#finish(false, reason);
   }
 
