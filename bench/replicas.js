@@ -56,7 +56,8 @@ export const REPLICA_COMPARISONS = [
   {
     work: 'adaptiveHedge, its own cost',
     workload: 'hedge-cost',
-    contenders: ['adaptiveHedge', 'a fixed hedge'],
+    size: 3,
+    contenders: ['or/adaptiveHedge', 'or/a fixed hedge'],
     targets: [{ µs: atMost(1.3) }],
   },
 ];
