@@ -2,7 +2,9 @@ import { runInNewContext } from 'node:vm';
 import { expect, test } from '@jest/globals';
 import { consensus } from 'nestjs-promise-logic/gates';
 import { fail, never, reasonOf } from '../support/async.js';
+import { muteWarnings } from '../support/warnings.js';
 
+muteWarnings();
 test.each([
   [NaN, NaN],
   [undefined, undefined],

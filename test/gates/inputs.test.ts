@@ -11,7 +11,9 @@ import {
 } from 'nestjs-promise-logic/gates';
 import { EMPTY, Observable, of, Subject, throwError } from 'rxjs';
 import { deferred, fail, flush, never, probe, reasonOf, unhandledIn } from '../support/async.js';
+import { muteWarnings } from '../support/warnings.js';
 
+muteWarnings();
 describe('shapes', () => {
   test('any iterable gives an array', async () => {
     function* numbers() {

@@ -30,7 +30,9 @@ import {
   watch,
 } from '../support/async.js';
 import { writes } from '../support/writes.js';
+import { muteWarnings } from '../support/warnings.js';
 
+muteWarnings();
 useFakeTimers();
 afterEach(() => void jest.restoreAllMocks());
 

@@ -25,7 +25,9 @@ import {
   watch,
 } from '../support/async.js';
 import { bootContext } from '../support/servers.js';
+import { muteWarnings } from '../support/warnings.js';
 
+muteWarnings();
 useFakeTimers();
 
 const GATES = [

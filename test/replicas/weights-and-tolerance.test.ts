@@ -10,7 +10,9 @@ import {
   useFakeTimers,
   watch,
 } from '../support/async.js';
+import { muteWarnings } from '../support/warnings.js';
 
+muteWarnings();
 useFakeTimers();
 
 describe('weights', () => {
@@ -107,6 +109,7 @@ describe('weights', () => {
     [{ weights: { a: -1 } }, 'majority: weights["a"] must be a finite number from 0, got -1'],
     [{ weights: [1, NaN] }, 'majority: weights[1] must be a finite number from 0, got NaN'],
     [{ weights: [Infinity] }, 'got Infinity'],
+    [{ weights: [3n] }, 'got 3n'],
     [{ weights: [null] }, 'got null'],
     [{ weights: [''] }, 'got ""'],
     [{ weights: 2 }, 'majority: weights must be a list, or an object or Map by name'],
@@ -114,7 +117,7 @@ describe('weights', () => {
     [{ weights: [1, 1, 1] }, 'majority: weights lists 3 for 2 inputs'],
     [{ weights: [0, 0] }, 'majority: the sum of weights must be above 0'],
     [{ weights: [1e308, 1e308] }, 'majority: the sum of weights must be above 0, and at most'],
-  ])('in %j are refused before any task starts', async (options, message) => {
+  ])('in %p are refused before any task starts', async (options, message) => {
     const task = probe();
     await expect(majority({ a: task, b: task }, options)).rejects.toThrow(message);
     expect(task.starts).toBe(0);

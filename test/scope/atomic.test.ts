@@ -35,7 +35,9 @@ import {
 import { call, Foreign } from '../support/decorate.js';
 import { bootContext } from '../support/servers.js';
 import { writes } from '../support/writes.js';
+import { muteWarnings } from '../support/warnings.js';
 
+muteWarnings();
 useFakeTimers();
 
 const ignore = () => {};

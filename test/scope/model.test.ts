@@ -5,7 +5,9 @@ import { expect, jest, test } from '@jest/globals';
 import fc from 'fast-check';
 import { atomic, detach, PromiseLogic, undoable } from 'nestjs-promise-logic';
 import { advance, after, unhandledIn, useFakeTimers } from '../support/async.js';
+import { muteWarnings } from '../support/warnings.js';
 
+muteWarnings();
 useFakeTimers();
 
 const time = fc.nat(4).map((steps) => steps * 5);

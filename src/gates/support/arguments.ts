@@ -4,7 +4,8 @@ import { isFunction, show, showSafely, tagOf } from './values.js';
 export type Check<T = unknown> = (value: unknown, name: string) => T;
 
 export function refuse(name: string, value: unknown, allowed: string, kind = TypeError): never {
-  throw kind(`${name} must be ${allowed}, got ${showSafely(value)}`);
+  const got = typeof value === 'bigint' ? `${value}n` : showSafely(value);
+  throw kind(`${name} must be ${allowed}, got ${got}`);
 }
 
 export const check =

@@ -20,7 +20,6 @@ export const noop = (): void => {};
 
 /** A short, single-line form of any value, for a message or a log. */
 export function show(value: unknown): string {
-  if (typeof value === 'bigint') return `${value}n`;
   if (typeof value !== 'string')
     return Object(value) === value ? `[${tagOf(value)}]` : String(value);
   return `"${oneLine(value)}"`;
