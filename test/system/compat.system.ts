@@ -223,7 +223,11 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
         `const { run } = require('./app');
         test('runs', async () => expect(await run()).toBe('${REPLIES}'), 60_000);`,
       );
-      app.write('jest.config.json', { preset: 'ts-jest', testEnvironment: 'node' });
+      app.write('jest.config.json', {
+        preset: 'ts-jest',
+        testEnvironment: 'node',
+        testRegex: 'app.test.js',
+      });
       expect(JSON.parse(app.node('node_modules/jest/bin/jest.js', '--json')).numPassedTests).toBe(
         1,
       );
@@ -255,7 +259,7 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
       }
       const side = (which) => Object.entries(compared).map(([name, sides]) => [name, sides[which]]);
       expect(side('through')).toEqual(side('without'));
-      // The module's guard must cost a gRPC client's stream no message.
+      // The module must cost a gRPC client's stream no message.
       expect(uploaded).toBe(3);
       expect(failures).toMatchObject({
         http: { status: 502, body: { type: 'PAY_ERROR' } },

@@ -192,13 +192,12 @@ export class Job implements Layers {
   }
 
   #startTimer(): void {
-    if (this.#standing !== 'dropped') this.#leeway?.start((ms) => this.#expire(ms));
-  }
-
-  #expire(ms: number): void {
-    const error = timeoutError({ gate: this.#site.gate }, ms);
-    this.abort(timedOut(error));
-    this.#deliver('timed out', error);
+    if (this.#standing === 'dropped') return;
+    this.#leeway?.start((ms) => {
+      const error = timeoutError({ gate: this.#site.gate }, ms);
+      this.abort(timedOut(error));
+      this.#deliver('timed out', error);
+    });
   }
 
   #launch(task: unknown): void {
