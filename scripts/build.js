@@ -11,5 +11,14 @@ const compile = (...flags) =>
 
 rmSync('dist', { recursive: true, force: true });
 compile();
-compile('--module', 'commonjs', '--moduleResolution', 'bundler', '--outDir', 'dist/cjs');
+// The first pass has checked the types.
+compile(
+  '--noCheck',
+  '--module',
+  'commonjs',
+  '--moduleResolution',
+  'bundler',
+  '--outDir',
+  'dist/cjs',
+);
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
