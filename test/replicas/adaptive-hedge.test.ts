@@ -118,15 +118,16 @@ describe.each([
   });
 
   test.each([{}, { max: 100 }])('an outage teaches %j no delay, and soon ends', async (options) => {
-    const { hedge, cluster, run } = await warm(options, (index) => 70 + index);
-    const load = { gap: () => 20, ...limit };
+    const hedge = adaptiveHedge(options);
+    const cluster = new Cluster((index) => 70 + index);
+    const run = (calls) => cluster.run({ calls, hedge, gap: () => 20, ...limit });
+    await run(80);
     cluster.latency = () => HANGS;
-    await run(200, load);
+    await run(80);
     expect(hedge.snapshot().delay).toBeLessThan(150);
     const last = hedge.snapshot().ranking.at(-1);
     cluster.latency = (index) => (index === last ? 70 : HANGS);
-    const { answers } = await run(300, load);
-    expect(failures({ answers: answers.slice(120) })).toBe(0);
+    expect(failures(await run(300))).toBeLessThanOrEqual(3);
   });
 
   test('the budget holds when all slow down to most of that time', async () => {

@@ -84,9 +84,10 @@ export class AdaptivePlan implements HedgePlan {
       const ms = performance.now() - startedAt;
       const overtaken = startedAt < this.#winnerStartedAt && task !== this.#probe;
       const late = ms >= this.#track.usual;
-      // A call that ends with no answer has most likely run out of time.
+      // A call with no answer has most likely run out of time, and a delay that long would never come.
       const hasWinner = this.#winnerTook < Infinity;
-      this.#cutShort(replica, ms);
+      if (hasWinner) this.#cutShort(replica, ms);
+      else replica.tookOver(ms);
       if (late && (overtaken || !hasWinner)) replica.missed();
     }
   }

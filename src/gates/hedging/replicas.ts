@@ -49,8 +49,9 @@ export class Replica {
     this.#misses++;
   }
 
-  /** Negative if this one should start first. */
+  /** Negative if this one should start first. The sick take turns, so that a recovery soon shows. */
   compare(other: Replica): number {
+    if (this.sick && other.sick) return this.lastTried - other.lastTried;
     return +this.sick - +other.sick || this.latency - other.latency;
   }
 
