@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { afterAll, afterEach, beforeAll, describe, expect, test } from '@jest/globals';
+import { afterAll, afterEach, beforeAll, describe, expect, jest, test } from '@jest/globals';
 import { PGlite } from '@electric-sql/pglite';
-import { Controller, Get, Inject, Injectable, Module, Scope } from '@nestjs/common';
+import { Controller, Get, Inject, Injectable, Logger, Module, Scope } from '@nestjs/common';
 import { LazyModuleLoader, REQUEST } from '@nestjs/core';
 import { Test } from '@nestjs/testing';
 import fc from 'fast-check';
@@ -13,7 +13,7 @@ import {
   UndoJournal,
   undoJournalSql,
 } from 'nestjs-promise-logic/durable';
-import { fail, reasonOf } from '../support/async.js';
+import { deferred, fail, reasonOf } from '../support/async.js';
 import { boot, bootContext, closeLater, moduleOf } from '../support/servers.js';
 
 let db;
@@ -81,6 +81,23 @@ describe('the table', () => {
     await db.exec('CREATE TABLE users (id int)');
     await expect(start({ table: 'users' })).rejects.toThrow(/users is not an undo journal/);
   });
+});
+
+test('a db that does not answer at start gets a warning', async () => {
+  jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate', 'queueMicrotask'] });
+  const warn = jest.spyOn(Logger.prototype, 'warn').mockImplementation(() => {});
+  closeLater(() => (jest.useRealTimers(), warn.mockRestore()));
+  const [asked, connected] = [deferred(), deferred()];
+  const query = (...args) => (asked.resolve(), connected.promise.then(() => db.query(...args)));
+  const starting = start({ db: { query } });
+  await asked.promise;
+  jest.advanceTimersByTime(9999);
+  expect(warn).not.toHaveBeenCalled();
+  jest.advanceTimersByTime(1);
+  expect(warn.mock.calls).toEqual([[expect.stringContaining('still waiting for its db')]]);
+  jest.useRealTimers();
+  connected.resolve();
+  await starting;
 });
 
 describe('options', () => {
@@ -208,6 +225,13 @@ describe('providers', () => {
 });
 
 describe('an input', () => {
+  test.each([
+    [{ note: undefined }, 'write `field ?? null`'],
+    [{ at: new Date() }, 'pick the fields that you need'],
+  ])('such as %p is refused with its remedy', (input, remedy) => {
+    expect(() => new Echo().with(input)).toThrow(remedy);
+  });
+
   const circular = { list: [] };
   circular.list.push(circular);
 

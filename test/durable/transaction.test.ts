@@ -130,7 +130,7 @@ describe('a transaction inside the atomic', () => {
     ['commits', async () => {}, 'fulfilled', SAVED],
     ['rolls back', fail, 'rejected', UNDONE],
   ])('that %s decides, though journal.commit is not awaited', async (_, rest, expected, state) => {
-    const { write, journal, db } = await startReplica();
+    const { write, journal, db, warnings } = await startReplica();
     const { status } = await finish(
       atomic(async () => {
         await step(write('a'));
@@ -147,6 +147,7 @@ describe('a transaction inside the atomic', () => {
     );
     await recovery();
     expect([status, await facts()]).toEqual([expected, state]);
+    expect(/await the call/.test(warnings.join())).toBe(expected === 'fulfilled');
   });
 
   test('is refused while a step that was only awaited has not run', async () => {
@@ -261,6 +262,7 @@ test('journal.commit refuses what is no transaction, and commits nothing', async
   const commitWith = async (tx) =>
     (await finish(atomic(() => step(write('a')).then(() => journal.commit(tx))))).reason.message;
   expect(await commitWith(db)).toMatch(/tx is not in a transaction/);
+  expect(await commitWith({ query: async () => [] })).toMatch(/tx gave no rows/);
   expect(await commitWith({})).toMatch(/tx must be an object with query/);
   await expect(journal.commit(db)).rejects.toThrow(/journal.commit must run inside an atomic/);
   expect(await facts()).toEqual(UNDONE);
