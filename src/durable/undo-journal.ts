@@ -12,7 +12,7 @@ export interface FailedUndo {
   name: string;
   input: unknown;
   attempts: number;
-  /** The last failure's name and message. */
+  /** The last failure, as one line of the log gives it. */
   error: string;
 }
 

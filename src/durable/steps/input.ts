@@ -8,12 +8,11 @@ type Fault = { path: string; what: string } | undefined;
 
 const PLAIN = 'Use plain objects, arrays, strings, finite numbers, booleans and null';
 
-const remedyFor = (what: string): string =>
-  what === 'undefined'
-    ? 'For an optional field, write `field ?? null`'
-    : what.startsWith('an instance')
-      ? `${PLAIN}: pick the fields that you need, or give a date as text`
-      : PLAIN;
+function remedyFor(what: string): string {
+  if (what === 'undefined') return 'For an optional field, write `field ?? null`';
+  if (!what.startsWith('an instance')) return PLAIN;
+  return `${PLAIN}: pick the fields that you need, or give a date as text`;
+}
 
 function describe(value: unknown): string {
   if (typeof value === 'number') return Object.is(value, -0) ? '-0' : `${value}`;

@@ -9,6 +9,11 @@ export interface Limited {
   abort(reason: unknown): void;
 }
 
+/** A call, for whoever needs to know how much time it has. */
+export interface Timed {
+  readonly limits: Pick<Limits, 'time'>;
+}
+
 /** The timers and the signal of one call. */
 export class Limits {
   readonly #call: Limited;

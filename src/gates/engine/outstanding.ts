@@ -15,7 +15,8 @@ class Entry implements Ticket {
   insertBefore(next: Entry): this {
     this.next = next;
     this.previous = next.previous;
-    return (next.previous = this.previous.next = this);
+    this.previous.next = next.previous = this;
+    return this;
   }
 
   release(): void {

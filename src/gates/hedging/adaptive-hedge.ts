@@ -62,7 +62,9 @@ class Learner implements AdaptiveHedge, HedgePolicy {
 
   plan(tasks: Keyed[]): HedgePlan {
     const track = this.#track;
-    if (++track.calls <= 2) usedOnce += track.calls === 1 ? 1 : -1;
+    track.calls++;
+    if (track.calls === 1) usedOnce++;
+    if (track.calls === 2) usedOnce--;
     if (!this.#ranks) return new AdaptivePlan(track, undefined);
     track.replicas.sort(tasks);
     return new AdaptivePlan(track, this.#promoteIdle(tasks));

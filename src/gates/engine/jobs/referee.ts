@@ -8,19 +8,19 @@ import { isObject, isThenable } from '../../support/values.js';
 import type { Handle } from '../../undo/handle.js';
 import type { Scope } from '../../undo/scope.js';
 import { warnOnce, type Host } from '../host.js';
+import type { Timed } from '../limits.js';
 import type { Job } from './job.js';
 import { Leftovers } from './leftovers.js';
 import type { Scheduler, TaskOutcome } from '../scheduling/scheduler.js';
 import { compare, isFatal, needsScreen, screen, type Screened } from './screen.js';
 
 /** The gate that jobs work for. It ignores what it is told after its verdict. */
-export interface Employer {
+export interface Employer extends Timed {
   readonly rule: Rule;
   readonly host: Host;
   readonly scope: Scope | undefined;
   readonly settings: Settings;
   readonly handle: Handle;
-  readonly limits: { readonly time: number };
   count(index: number, outcome: Screened, job: Job): void;
   /** Ends the gate with a reason that is not its own. */
   pass(reason: unknown): void;

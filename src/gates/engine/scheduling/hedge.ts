@@ -1,10 +1,7 @@
 import type { Tally } from '../../rules/tally.js';
 import type { HedgePlan, HedgePolicy } from '../../types/hedge-policy.js';
+import type { Timed } from '../limits.js';
 import type { Pace, Queued, TaskOutcome } from './scheduler.js';
-
-interface Timed {
-  readonly limits: { readonly time: number };
-}
 
 const fixedPlan = (ms: number): HedgePlan => ({
   eager: false,
