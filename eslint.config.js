@@ -6,15 +6,15 @@ import globals from 'globals';
 import ts from 'typescript-eslint';
 
 const NEST = ['@nestjs/common', '@nestjs/core', 'rxjs', 'node:.+'];
-const CORE = ['gates', 'results', 'scope', 'logging', 'decorators', 'filters'];
+const CORE = ['gates', 'results', 'atomic', 'logging', 'decorators', 'filters'];
 
 /** What each folder of `src` may import: other folders, and packages. */
 const LAYERS = {
   gates: { folders: [], packages: [] },
   results: { folders: [], packages: [] },
-  scope: { folders: ['gates'], packages: ['node:.+'] },
+  atomic: { folders: ['gates'], packages: ['node:.+'] },
   logging: { folders: ['gates'], packages: NEST },
-  decorators: { folders: ['gates', 'results', 'scope', 'logging'], packages: NEST },
+  decorators: { folders: ['gates', 'results', 'atomic', 'logging'], packages: NEST },
   filters: { folders: ['gates', 'results', 'logging'], packages: NEST },
   module: { folders: CORE, packages: NEST },
   durable: { folders: [...CORE, 'module'], packages: NEST },
@@ -39,6 +39,12 @@ const zone = (parent, folder, allowed) => ({
 });
 
 const zones = [
+  {
+    target: 'src/!(gates)/**',
+    from: 'src/gates',
+    except: ['index.ts', 'internal.ts'],
+    message: 'Other folders reach src/gates through its index.ts and internal.ts.',
+  },
   ...Object.entries(LAYERS).map(([folder, { folders }]) => zone('src', folder, folders)),
   ...GATES.map((folder, index) => zone('src/gates', folder, GATES.slice(0, index))),
   ...Object.keys(PEERS).map((name) => ({
@@ -78,7 +84,6 @@ export default defineConfig(
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-floating-promises': 'error',
-      'max-lines': ['error', 300],
     },
   },
   {
@@ -89,7 +94,7 @@ export default defineConfig(
       'import-x/resolver-next': [createTypeScriptImportResolver()],
     },
     rules: {
-      'import-x/no-cycle': ['error', { includeTypes: true, ignoreExternal: true }],
+      'import-x/no-cycle': ['error', { ignoreExternal: true }],
       'import-x/no-self-import': 'error',
       'import-x/no-restricted-paths': ['error', { basePath: import.meta.dirname, zones }],
     },

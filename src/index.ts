@@ -1,6 +1,6 @@
 export * from './gates/index.js';
 export * from './results/index.js';
-export * from './scope/index.js';
+export * from './atomic/index.js';
 
 export {
   AllFulfilled,

@@ -1,7 +1,7 @@
-import type { ObservableLike } from '../gates/types/input-types.js';
-import type { NamesWork } from '../gates/types/type-argument.js';
-import { AtomicCall } from '../scope/atomic-call.js';
-import { readAtomicOptions, type AtomicOptions } from '../scope/atomic.js';
+import type { ObservableLike } from '../gates/index.js';
+import type { NamesWork } from '../gates/internal.js';
+import { AtomicCall } from '../atomic/atomic-call.js';
+import { readAtomicOptions, type AtomicOptions } from '../atomic/atomic.js';
 import { hostOf, injectHost } from './host.js';
 import {
   planFor,

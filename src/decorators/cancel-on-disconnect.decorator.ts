@@ -5,8 +5,8 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import { Observable } from 'rxjs';
-import { onAbort } from '../gates/support/on-abort.js';
-import { CANCEL_ONLY, FunctionScope } from '../scope/scope.js';
+import { onAbort } from '../gates/internal.js';
+import { CANCEL_ONLY, FunctionScope } from '../atomic/scope.js';
 import { signalOf } from './request-signal.js';
 
 const interceptor: NestInterceptor = {

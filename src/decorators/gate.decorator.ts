@@ -1,18 +1,15 @@
-import { defaultsFor, type Host } from '../gates/engine/host.js';
-import { Run } from '../gates/engine/run.js';
-import type { GateName } from '../gates/types/gate-name.js';
 import type {
   AtLeastOptions,
   CollectOptions,
   CommonOptions,
   ConsensusOptions,
   CountOptions,
+  GateName,
   GateOptions,
   HedgeOptions,
   MajorityOptions,
-} from '../gates/types/option-types.js';
-import type { Settings } from '../gates/rules/options.js';
-import { RULES } from '../gates/rules/table.js';
+} from '../gates/index.js';
+import { defaultsFor, RULES, Run, type Host, type Settings } from '../gates/internal.js';
 import { callAtomically } from './atomic.decorator.js';
 import { feed } from './gated-call.js';
 import { hostOf, injectHost } from './host.js';

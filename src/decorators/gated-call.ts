@@ -1,8 +1,4 @@
-import { timed, type Run } from '../gates/engine/run.js';
-import { abandon } from '../gates/inputs/abandon.js';
-import { watch } from '../gates/inputs/watch.js';
-import { isThenable } from '../gates/support/values.js';
-import { handleOf } from '../gates/undo/handle.js';
+import { abandon, handleOf, isThenable, timed, watch, type Run } from '../gates/internal.js';
 import { unbridge } from './inputs.js';
 
 function begin(run: Run, result: unknown): void {

@@ -1,6 +1,5 @@
 import { Inject, Optional } from '@nestjs/common';
-import { DEFAULT_HOST, type Host } from '../gates/engine/host.js';
-import { noop } from '../gates/support/values.js';
+import { DEFAULT_HOST, noop, type Host } from '../gates/internal.js';
 import { logFailure, logger } from '../logging/logger.js';
 
 /** The token of the app's host, and the property under which a decorated instance gets it. */

@@ -1,6 +1,5 @@
-import { BRIDGED } from '../gates/inputs/strays.js';
-import type { AnyInput, Input, Inputs } from '../gates/types/input-types.js';
-import type { ConsensusOptions } from '../gates/types/option-types.js';
+import type { ConsensusOptions, Input, Inputs } from '../gates/index.js';
+import { BRIDGED, type AnyInput } from '../gates/internal.js';
 import type { Mistake } from './wrap-method.js';
 
 type Several<T> = Iterable<Input<T>> | ReadonlyMap<unknown, Input<T>> | Record<string, Input<T>>;

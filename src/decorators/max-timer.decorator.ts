@@ -1,5 +1,4 @@
-import { checkText, checkTime } from '../gates/support/arguments.js';
-import type { Numeric } from '../gates/types/option-types.js';
+import { checkText, checkTime, type Numeric } from '../gates/internal.js';
 import { hostOf, injectHost } from './host.js';
 import { callTimed } from './timed-call.js';
 import { planFor, wrapMethod, type GateDecorator, type Method } from './wrap-method.js';

@@ -1,17 +1,26 @@
 import { from, throwError, timeout, type Observable, type ObservableInput } from 'rxjs';
-import { defaultsFor, type Host } from '../gates/engine/host.js';
-import { Run } from '../gates/engine/run.js';
-import { beginTimed } from '../gates/engine/timer.js';
-import { DISCARDED } from '../gates/errors/cancellation.js';
-import { timeoutError } from '../gates/errors/failure.js';
-import { isNeverValue, isWork } from '../gates/inputs/kinds.js';
-import { brought } from '../gates/inputs/optional.js';
-import { contentsOf } from '../gates/inputs/strays.js';
-import { watch } from '../gates/inputs/watch.js';
-import { RULES, TIMER_RULE } from '../gates/rules/table.js';
-import { isObservable } from '../gates/support/observable.js';
-import { isFunction, isObject, isPlainObject, isThenable, noop } from '../gates/support/values.js';
-import { handleOf } from '../gates/undo/handle.js';
+import {
+  beginTimed,
+  brought,
+  contentsOf,
+  defaultsFor,
+  DISCARDED,
+  handleOf,
+  isFunction,
+  isObject,
+  isObservable,
+  isPlainObject,
+  isThenable,
+  isUndoableOrOptional,
+  isWork,
+  noop,
+  RULES,
+  Run,
+  timeoutError,
+  TIMER_RULE,
+  watch,
+  type Host,
+} from '../gates/internal.js';
 import { feed } from './gated-call.js';
 import { unbridge } from './inputs.js';
 
@@ -29,10 +38,10 @@ export interface TimedMethod {
  * undoables or Observables is a value: its caller decides which of them run.
  */
 function isInputs(result: unknown, resolved: boolean): boolean {
-  if (!isObject(result) || isNeverValue(result)) return false;
+  if (!isObject(result) || isUndoableOrOptional(result)) return false;
   if (unbridge(result)) return true;
   const contents = contentsOf(result);
-  if (!contents.some((item) => !isNeverValue(item) && isThenable(item))) return false;
+  if (!contents.some((item) => !isUndoableOrOptional(item) && isThenable(item))) return false;
   if (!isPlainObject(result) || contents.every(isWork)) return true;
   // Data can have methods, and an `async` method can mean to hand a promise over with it.
   return !resolved && !contents.some(isFunction);
@@ -87,7 +96,7 @@ export function callTimed(method: TimedMethod, host: Host, body: () => unknown):
       return limitFirstValue(value, ms - (performance.now() - startedAt), method, host);
     return isInputs(value, true) ? brought(combine(run, name, value)) : value;
   };
-  if (isNeverValue(result)) {
+  if (isUndoableOrOptional(result)) {
     run.outlivesCancel = false;
   } else if (isThenable(result)) {
     if (!handleOf(result)) result = Promise.resolve(result).then(resolved);

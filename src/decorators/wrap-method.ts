@@ -1,4 +1,4 @@
-import type { AtomicSettings } from '../scope/atomic-call.js';
+import type { AtomicSettings } from '../atomic/atomic-call.js';
 
 export type Method = (this: unknown, ...args: unknown[]) => unknown;
 

@@ -1,4 +1,4 @@
-import { Outstanding } from '../gates/engine/outstanding.js';
+import { Outstanding } from '../gates/internal.js';
 import { pause } from './time.js';
 
 /** The journal's work that no caller waits for. */

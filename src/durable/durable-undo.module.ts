@@ -9,7 +9,7 @@ import {
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { HOST, unlessMocked } from '../decorators/host.js';
 import { installFilter } from '../filters/install.js';
-import type { Host } from '../gates/engine/host.js';
+import type { Host } from '../gates/internal.js';
 import { PromiseLogicShutdownModule } from '../module/shutdown/shutdown.module.js';
 import type { DurableUndoOptions } from './options.js';
 import { OPTIONS, Runtime } from './runtime.js';

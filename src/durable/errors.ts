@@ -1,5 +1,5 @@
-import { PromiseLogicError } from '../gates/errors/error.js';
-import { JOURNAL_ERROR } from '../gates/errors/reasons.js';
+import { PromiseLogicError } from '../gates/index.js';
+import { JOURNAL_ERROR } from '../gates/internal.js';
 
 // These reach clients.
 const MESSAGES = {

@@ -1,4 +1,4 @@
-export type { RecoveryEvent } from '../gates/types/observer.js';
+export type { RecoveryEvent } from '../gates/internal.js';
 export { DurableUndoModule, type DurableUndoAsyncOptions } from './durable-undo.module.js';
 export type { Queryable } from './journal/database.js';
 export { undoJournalSql } from './journal/sql.js';

@@ -4,10 +4,10 @@ import {
   checkFunction,
   checkNumber,
   checkOptions,
+  isFunction,
   type Check,
-} from '../gates/support/arguments.js';
-import { isFunction } from '../gates/support/values.js';
-import type { Numeric } from '../gates/types/option-types.js';
+  type Numeric,
+} from '../gates/internal.js';
 import type { Queryable } from './journal/database.js';
 import { checkTable, DEFAULT_TABLE } from './journal/sql.js';
 

@@ -1,4 +1,4 @@
-import type { Host } from '../gates/engine/host.js';
+import type { Host } from '../gates/internal.js';
 import { Background } from './background.js';
 import { Database } from './journal/database.js';
 import { Leases } from './journal/leases.js';

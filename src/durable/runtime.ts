@@ -7,10 +7,13 @@ import {
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { BARE_HOST, HOST, unlessMocked } from '../decorators/host.js';
-import type { Enlisted } from '../gates/inputs/undoable.js';
-import { show } from '../gates/support/values.js';
-import { UNDO_TIMEOUT } from '../gates/undo/patience.js';
-import { currentScope, type Unit } from '../gates/undo/scope.js';
+import {
+  currentScope,
+  DEFAULT_UNDO_TIMEOUT_MS,
+  show,
+  type OutermostAtomic,
+  type StatefulWrite,
+} from '../gates/internal.js';
 import type { AppHost } from '../module/app-host.js';
 import { Drain } from '../module/shutdown/drain.js';
 import { ShutdownStages } from '../module/shutdown/stages.js';
@@ -19,7 +22,7 @@ import { readSettings } from './options.js';
 import { assemble, type Parts } from './parts.js';
 import { ENLISTER, type AnyStep, type Enlister } from './steps/durable-step.js';
 import { Registry } from './steps/registry.js';
-import { COURTESY, within } from './time.js';
+import { BEST_EFFORT_TIMEOUT_MS, within } from './time.js';
 import { Recovery } from './undo/recovery.js';
 
 export const OPTIONS = Symbol('DurableUndoOptions');
@@ -50,7 +53,7 @@ export class Runtime implements Enlister, OnModuleInit, OnApplicationBootstrap {
       this.#recovery.finish();
       await drain.wait();
       this.#recovery.stop();
-      await within(COURTESY, outbox.flush());
+      await within(BEST_EFFORT_TIMEOUT_MS, outbox.flush());
     });
     // Requests and jobs may run steps until the very end.
     stages.on('closed', async () => {
@@ -71,21 +74,21 @@ export class Runtime implements Enlister, OnModuleInit, OnApplicationBootstrap {
     this.#recovery.start();
   }
 
-  enlist(step: AnyStep, input: string, unit: Unit | undefined): Enlisted {
+  enlist(step: AnyStep, input: string, unit: OutermostAtomic | undefined): StatefulWrite {
     const name = this.#registry.nameOf(step);
-    const undoTimeout = currentScope()?.undoTimeout ?? UNDO_TIMEOUT;
+    const undoTimeout = currentScope()?.undoTimeout ?? DEFAULT_UNDO_TIMEOUT_MS;
     const what = `The durable step ${show(name)}`;
     return this.join(unit, what).enlist({ step, name, input, undoTimeout });
   }
 
   /** Gives this journal the last word on `unit`. */
-  join(unit: Unit | undefined, what: string): DurableUnit {
+  join(unit: OutermostAtomic | undefined, what: string): DurableUnit {
     if (!unit?.open)
       throw new Error(
         `${what} must run inside an atomic: use @Atomic() or atomic(async () => ...)`,
       );
-    const arbiter = (unit.arbiter ??= new DurableUnit(this.parts, unit));
-    if (arbiter instanceof DurableUnit && arbiter.parts === this.parts) return arbiter;
+    const commitHook = (unit.commitHook ??= new DurableUnit(this.parts, unit));
+    if (commitHook instanceof DurableUnit && commitHook.parts === this.parts) return commitHook;
     throw new Error(`${what} is in an atomic that already uses another undo journal`);
   }
 }

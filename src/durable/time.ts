@@ -25,4 +25,4 @@ export const pause = (ms: number): Promise<void> =>
  * How long a caller waits for a statement that only tidies up or informs. The caller's own open
  * transaction may hold the connection that the statement needs.
  */
-export const COURTESY = 500;
+export const BEST_EFFORT_TIMEOUT_MS = 500;

@@ -1,6 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { check, checkOptions } from '../gates/support/arguments.js';
-import { currentScope } from '../gates/undo/scope.js';
+import { check, checkOptions, currentAtomic } from '../gates/internal.js';
 import type { Queryable } from './journal/database.js';
 import { checkCount, checkQueryable } from './options.js';
 import { Runtime } from './runtime.js';
@@ -60,7 +59,7 @@ export class UndoJournal {
    */
   async commit(tx: Queryable): Promise<void> {
     checkQueryable(tx, 'journal.commit: tx');
-    await this.#runtime.join(currentScope()?.unit, 'journal.commit').commitWith(tx);
+    await this.#runtime.join(currentAtomic(), 'journal.commit').commitWith(tx);
   }
 
   /** The steps that are kept as failed, in the order of their ids. */

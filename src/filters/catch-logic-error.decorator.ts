@@ -1,6 +1,6 @@
 import { Catch } from '@nestjs/common';
-import { checkText } from '../gates/support/arguments.js';
-import { PromiseLogicError } from '../gates/errors/error.js';
+import { PromiseLogicError } from '../gates/index.js';
+import { checkText } from '../gates/internal.js';
 
 /** `@Catch` for gate errors whose `type` is one of `types`; with none, for every gate error. */
 export function CatchLogicError(...types: string[]): ClassDecorator {

@@ -1,6 +1,6 @@
 import { Catch, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
-import { PromiseLogicError } from '../gates/errors/error.js';
+import { PromiseLogicError } from '../gates/index.js';
 import { PromiseForError } from '../results/errors.js';
 import { answer } from './answer.js';
 import { catches, isCatchAll, isNestCatchAll } from './app-filters.js';

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { HttpException, type ArgumentsHost, type HttpServer } from '@nestjs/common';
 import { BaseExceptionFilter } from '@nestjs/core';
-import { tagOf } from '../gates/support/values.js';
+import { tagOf } from '../gates/internal.js';
 import { httpBody, type Reply } from './reply.js';
 
 interface RawResponse {

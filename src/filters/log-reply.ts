@@ -1,8 +1,7 @@
 import { describeForLog } from '../logging/describe.js';
 import { logger, traceForLog } from '../logging/logger.js';
-import { PromiseLogicError } from '../gates/errors/error.js';
-import { drawTree, summarize } from '../gates/errors/explain.js';
-import { oneLine } from '../gates/support/values.js';
+import { PromiseLogicError } from '../gates/index.js';
+import { drawTree, oneLine, summarize } from '../gates/internal.js';
 import type { CallSite } from './call-site.js';
 import { httpStatusOf } from './own-errors.js';
 import type { Failure, Reply } from './reply.js';

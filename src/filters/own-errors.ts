@@ -1,7 +1,5 @@
 import { HttpException } from '@nestjs/common';
-import { isGateFailure } from '../gates/errors/details.js';
-import { allAlike } from '../gates/errors/reasons.js';
-import { isPlainObject, tagOf } from '../gates/support/values.js';
+import { allAlike, isGateFailure, isPlainObject, tagOf } from '../gates/internal.js';
 import { isCatchAll, names, type AppFilter } from './app-filters.js';
 
 /** Where an error is going: the type of Nest's context, and the app's filters there. */

@@ -1,7 +1,7 @@
 import { Catch, Inject, Optional, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { checkOptions } from '../gates/support/arguments.js';
-import { PromiseLogicError } from '../gates/errors/error.js';
+import { PromiseLogicError } from '../gates/index.js';
+import { checkOptions } from '../gates/internal.js';
 import { PromiseForError } from '../results/errors.js';
 import { answer } from './answer.js';
 import { REPLY_CHECKS, REPLY_OPTIONS, type ReplyOptions } from './reply-options.js';

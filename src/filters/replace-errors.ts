@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { catchError, defer, finalize, isObservable, tap, throwError } from 'rxjs';
-import { isThenable } from '../gates/support/values.js';
+import { isThenable } from '../gates/internal.js';
 
 /** Gives the error to throw. `hasBegun` tells whether Nest has sent the headers of a stream. */
 export type Replace = (error: unknown, hasBegun: boolean) => unknown;

@@ -1,7 +1,6 @@
 import { HttpException } from '@nestjs/common';
-import { checkBoolean, checkNumber, refuse, type Check } from '../gates/support/arguments.js';
-import type { PromiseLogicError } from '../gates/errors/error.js';
-import { isPlainObject } from '../gates/support/values.js';
+import type { PromiseLogicError } from '../gates/index.js';
+import { checkBoolean, checkNumber, isPlainObject, refuse, type Check } from '../gates/internal.js';
 
 export type HttpExceptionClass = new (message: string) => HttpException;
 

@@ -1,9 +1,14 @@
 import { HttpException, HttpStatus } from '@nestjs/common';
 import { logFailure } from '../logging/logger.js';
-import { builtInType } from '../gates/errors/failure.js';
-import { PromiseLogicError, type ErrorKind } from '../gates/errors/error.js';
-import { allAlike, causesOf, JOURNAL_ERROR, reasonsBehind } from '../gates/errors/reasons.js';
-import { RULES } from '../gates/rules/table.js';
+import { PromiseLogicError, type ErrorKind } from '../gates/index.js';
+import {
+  allAlike,
+  builtInType,
+  causesOf,
+  JOURNAL_ERROR,
+  reasonsBehind,
+  RULES,
+} from '../gates/internal.js';
 import { PromiseForError } from '../results/errors.js';
 import { httpStatusOf, passesThrough, publicMessageOf, type Destination } from './own-errors.js';
 import { isExceptionClass, optionsFor, type ReplyOptions } from './reply-options.js';

@@ -1,5 +1,5 @@
 import { HttpException } from '@nestjs/common';
-import { optionsReader } from '../gates/support/arguments.js';
+import { optionsReader } from '../gates/internal.js';
 import { publicMessageOf } from './own-errors.js';
 import { overAppOptions, REPLY_CHECKS, type ReplyOptions } from './reply-options.js';
 import { httpBody, isFailure, replyFor, statusText } from './reply.js';

@@ -10,8 +10,12 @@ import {
   type Span,
   type TracerProvider,
 } from '@opentelemetry/api';
-import { PromiseLogicError } from '../gates/errors/error.js';
-import type { GateCall, GateObserver, VerdictEvent } from '../gates/types/observer.js';
+import {
+  PromiseLogicError,
+  type GateCall,
+  type GateObserver,
+  type VerdictEvent,
+} from '../gates/index.js';
 
 export interface OpenTelemetryOptions {
   /** By default the global one. */

@@ -1,9 +1,14 @@
 import { isExceptionClass, REPLY_CHECKS, type ReplyOptions } from '../filters/reply-options.js';
 import { STATUS_BY_KIND, statusText } from '../filters/reply.js';
-import { checkOptions, checkText, refuse } from '../gates/support/arguments.js';
-import { builtInType } from '../gates/errors/failure.js';
-import { failureKinds } from '../gates/rules/count.js';
-import { RULES, STEP_RULE } from '../gates/rules/table.js';
+import {
+  builtInType,
+  checkOptions,
+  checkText,
+  failureKinds,
+  refuse,
+  RULES,
+  STEP_RULE,
+} from '../gates/internal.js';
 import { addReplies } from './swagger-routes.js';
 
 function statusesOf(type: string, { errors = {} }: ReplyOptions): number[] {

@@ -1,17 +1,24 @@
 import * as terminus from '@nestjs/terminus';
 import { BARE_HOST } from '../decorators/host.js';
-import { refuse } from '../gates/support/arguments.js';
-import { isPlainObject, showSafely } from '../gates/support/values.js';
-import { PromiseLogicError } from '../gates/errors/error.js';
-import type { Gates } from '../gates/api/gate-types.js';
-import type { GateName } from '../gates/types/gate-name.js';
-import { createGates } from '../gates/api/gates.js';
-import type { Settings } from '../gates/rules/options.js';
-import { RULES } from '../gates/rules/table.js';
-import type { InputKey, Inputs } from '../gates/types/input-types.js';
-import type { GateObserver } from '../gates/types/observer.js';
-import { describeWithCause } from '../gates/errors/explain.js';
-import { isResponse, releaseResponse } from '../gates/support/response.js';
+import {
+  PromiseLogicError,
+  type GateName,
+  type GateObserver,
+  type Gates,
+  type InputKey,
+  type Inputs,
+} from '../gates/index.js';
+import {
+  createGates,
+  describeWithCause,
+  isPlainObject,
+  isResponse,
+  refuse,
+  releaseResponse,
+  RULES,
+  showSafely,
+  type Settings,
+} from '../gates/internal.js';
 import { describeForLog } from '../logging/describe.js';
 import { logger } from '../logging/logger.js';
 

@@ -1,7 +1,4 @@
-import { describeReason } from '../gates/errors/explain.js';
-import { redact } from '../gates/support/redact.js';
-import { isResponse } from '../gates/support/response.js';
-import { oneLine, tagOf } from '../gates/support/values.js';
+import { describeReason, isResponse, oneLine, redact, tagOf } from '../gates/internal.js';
 
 type Fields = Record<string, unknown>;
 

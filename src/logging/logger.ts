@@ -1,5 +1,5 @@
 import { Logger } from '@nestjs/common';
-import { traceOf } from '../gates/errors/trace.js';
+import { traceOf } from '../gates/internal.js';
 import { describeForLog } from './describe.js';
 
 export const logger = new Logger('PromiseLogic');

@@ -1,8 +1,7 @@
 import { BARE_HOST, GENUINE } from '../decorators/host.js';
-import { Outstanding } from '../gates/engine/outstanding.js';
+import type { PromiseLogicError } from '../gates/index.js';
+import { Outstanding, type Host } from '../gates/internal.js';
 import { noteOrigin } from '../filters/reply-options.js';
-import type { Host } from '../gates/engine/host.js';
-import type { PromiseLogicError } from '../gates/errors/error.js';
 import type { CheckedOptions } from './options.js';
 
 /** What the gates of one module instance share. */

@@ -1,14 +1,16 @@
 import { REPLY_CHECKS, type ReplyOptions } from '../filters/reply-options.js';
+import type { FactoryOptions, MajorityOptions } from '../gates/index.js';
 import {
   checkBoolean,
   checkOptions,
   checkText,
   checkTime,
+  FACTORY_CHECKS,
+  MAJORITY,
   type Check,
-} from '../gates/support/arguments.js';
-import { FACTORY_CHECKS, type FactoryOptions } from '../gates/api/factory.js';
-import type { MajorityOptions, Numeric } from '../gates/types/option-types.js';
-import { MAJORITY, type Settings } from '../gates/rules/options.js';
+  type Numeric,
+  type Settings,
+} from '../gates/internal.js';
 
 export interface PromiseLogicOptions extends FactoryOptions, ReplyOptions {
   /** Each applies to the gates that take it, unless a call sets its own. */

@@ -1,17 +1,15 @@
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import { BARE_HOST, HOST, unlessMocked } from '../decorators/host.js';
 import {
-  renameGates,
-  stepName,
+  createFlipFlop,
   type NamedGates,
   type NamedStep,
   type Naming,
-} from '../gates/api/factory.js';
-import type { Step } from '../gates/api/gate-types.js';
-import { createFlipFlop } from '../gates/api/flip-flop.js';
-import { createGates, createStep, type PromiseLogic } from '../gates/api/gates.js';
-import { show } from '../gates/support/values.js';
-import { createAtomic, type AtomicFunction } from '../scope/atomic.js';
+  type PromiseLogic,
+  type Step,
+} from '../gates/index.js';
+import { createGates, createStep, renameGates, show, stepName } from '../gates/internal.js';
+import { createAtomic, type AtomicFunction } from '../atomic/atomic.js';
 import type { AppHost } from './app-host.js';
 import { getPromiseLogicToken } from './options.js';
 

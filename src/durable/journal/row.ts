@@ -1,4 +1,4 @@
-import { show } from '../../gates/support/values.js';
+import { show } from '../../gates/internal.js';
 
 /** A step as the journal holds it. */
 export interface Row {

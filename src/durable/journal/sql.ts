@@ -1,5 +1,5 @@
 // Every statement of the journal. "The undo journal" in docs/architecture.md says why they suffice.
-import { check } from '../../gates/support/arguments.js';
+import { check } from '../../gates/internal.js';
 
 export const DEFAULT_TABLE = 'promise_logic_undo';
 export const FORMAT = 1;

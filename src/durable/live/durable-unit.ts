@@ -1,12 +1,18 @@
 import { randomUUID } from 'node:crypto';
-import { isEnlisted, neverRan } from '../../gates/inputs/undoable.js';
-import { noop, show } from '../../gates/support/values.js';
-import type { Arbiter, Unit, Work } from '../../gates/undo/scope.js';
+import {
+  isStatefulUndoable,
+  neverRan,
+  noop,
+  show,
+  type AtomicWork,
+  type CommitHook,
+  type OutermostAtomic,
+} from '../../gates/internal.js';
 import { logFailure } from '../../logging/logger.js';
 import { journalError } from '../errors.js';
 import type { Queryable } from '../journal/database.js';
 import type { Parts } from '../parts.js';
-import { COURTESY, within } from '../time.js';
+import { BEST_EFFORT_TIMEOUT_MS, within } from '../time.js';
 import { commit, withdraw } from './commit.js';
 import { LiveStep, type Home, type Use } from './live-step.js';
 import { Transactions, type Verdict } from './transactions.js';
@@ -20,7 +26,7 @@ const reasonOf = (outcome: Outcome): unknown =>
   outcome.status === 'rejected' ? outcome.reason : undefined;
 
 /** An outermost `atomic` that has durable steps. It stores them, and decides whether they stand. */
-export class DurableUnit implements Arbiter, Home {
+export class DurableUnit implements CommitHook, Home {
   readonly #id = randomUUID();
   readonly #steps = new Set<LiveStep>();
   readonly #storing = new Set<Promise<void>>();
@@ -33,7 +39,7 @@ export class DurableUnit implements Arbiter, Home {
 
   constructor(
     readonly parts: Parts,
-    private readonly unit: Unit,
+    private readonly unit: OutermostAtomic,
   ) {}
 
   get open(): boolean {
@@ -80,7 +86,7 @@ export class DurableUnit implements Arbiter, Home {
     return this.#transactions.join(tx, Promise.allSettled(this.#storing), () => {
       if (this.#isLost) return undefined;
       // No step can start from here on, so the order would be saved without this one.
-      const unused = this.unit.unused.find(isEnlisted);
+      const unused = this.unit.unused.find(isStatefulUndoable);
       if (unused) throw new TypeError(`journal.commit: the atomic ${neverRan(unused)}`);
       const steps = this.#wanted();
       for (const step of steps) step.seal(true);
@@ -103,7 +109,7 @@ export class DurableUnit implements Arbiter, Home {
       .catch((error) => logFailure(`The undo of ${step.label} failed`, error));
   }
 
-  async conclude(outcome: Outcome, work: Work): Promise<Outcome> {
+  async decide(outcome: Outcome, work: AtomicWork): Promise<Outcome> {
     if (this.#transactions) return this.#followTransaction(this.#transactions, outcome, work);
     if (outcome.status === 'rejected') return this.#takeBack(outcome, work);
     if (this.#storing.size) await Promise.allSettled(this.#storing);
@@ -136,7 +142,7 @@ export class DurableUnit implements Arbiter, Home {
   async #followTransaction(
     transactions: Transactions,
     outcome: Outcome,
-    work: Work,
+    work: AtomicWork,
   ): Promise<Outcome> {
     const follow = async (verdict: Verdict): Promise<Outcome> => {
       if (verdict === 'rolled back') {
@@ -145,7 +151,7 @@ export class DurableUnit implements Arbiter, Home {
         return this.#takeBack(failure, work);
       }
       this.#keep(work);
-      if (verdict === 'committed') await within(COURTESY, transactions.sweep());
+      if (verdict === 'committed') await within(BEST_EFFORT_TIMEOUT_MS, transactions.sweep());
       return outcome;
     };
     const verdict = await transactions.verdict();
@@ -155,18 +161,18 @@ export class DurableUnit implements Arbiter, Home {
     return outcome;
   }
 
-  #keep(work: Work): void {
+  #keep(work: AtomicWork): void {
     for (const step of this.#steps) step.letGo();
     this.#steps.clear();
-    work.keep();
+    work.commit();
   }
 
-  async #takeBack(outcome: Outcome, work: Work): Promise<Outcome> {
+  async #takeBack(outcome: Outcome, work: AtomicWork): Promise<Outcome> {
     const reason = this.#isLost ? journalError('leaseLost', reasonOf(outcome)) : reasonOf(outcome);
     for (const step of this.#steps) step.unseal();
-    await work.takeBack(reason);
+    await work.rollBack(reason);
     // A step that was waiting for the transaction's verdict has had its turn without being undone.
-    await within(COURTESY, this.#lateUndos);
+    await within(BEST_EFFORT_TIMEOUT_MS, this.#lateUndos);
     return rejected(reason);
   }
 
@@ -184,7 +190,7 @@ export class DurableUnit implements Arbiter, Home {
   }
 
   #wanted(): LiveStep[] {
-    this.unit.revokeUnwanted();
+    this.unit.discardUnwanted();
     return [...this.#steps].filter(({ isWanted }) => isWanted);
   }
 

@@ -1,13 +1,17 @@
 import { randomUUID } from 'node:crypto';
-import { abortReason, DISCARDED } from '../../gates/errors/cancellation.js';
-import type { Enlisted } from '../../gates/inputs/undoable.js';
-import { firstValue, interopOf } from '../../gates/support/observable.js';
+import {
+  abortReason,
+  DISCARDED,
+  firstValue,
+  interopOf,
+  type StatefulWrite,
+} from '../../gates/internal.js';
 import type { Lease } from '../journal/leases.js';
 import { dueIn, labelOfRow, type Change, type Row } from '../journal/row.js';
 import type { Parts } from '../parts.js';
 import type { AnyStep } from '../steps/durable-step.js';
 import { decodeInput } from '../steps/input.js';
-import { COURTESY, within } from '../time.js';
+import { BEST_EFFORT_TIMEOUT_MS, within } from '../time.js';
 
 /** What a step needs from its `atomic`. */
 export interface Home {
@@ -38,7 +42,7 @@ export interface Use {
 type Seal = 'none' | 'listed' | 'relied on';
 
 /** One use of a durable step, in the process that runs it. */
-export class LiveStep implements Enlisted {
+export class LiveStep implements StatefulWrite {
   readonly id = randomUUID();
   #state: 'new' | 'running' | 'ended' | 'over' = 'new';
   #seal: Seal = 'none';
@@ -115,7 +119,7 @@ export class LiveStep implements Enlisted {
     if (this.#seal !== 'none') this.#release();
   }
 
-  onRevoked(): void {
+  onDiscarded(): void {
     if (this.#isRevoked) return;
     this.#isRevoked = true;
     if (this.#state === 'new' || this.#state === 'over') return;
@@ -130,7 +134,7 @@ export class LiveStep implements Enlisted {
 
   async undo(): Promise<void> {
     if (this.#state !== 'ended') return;
-    this.onRevoked();
+    this.onDiscarded();
     if (!this.#awaitsTransaction) return this.#undo();
     await this.home.unlessCommitted(this, () => this.#undo());
   }
@@ -144,7 +148,7 @@ export class LiveStep implements Enlisted {
     const row = { ...this.#lease.row, repeat: !this.#hasFulfilled };
     const { undoer, background } = this.home.parts;
     const { change, failure } = await background.track(undoer.attempt(step, row, undoTimeout));
-    await within(COURTESY, this.#finish(change));
+    await within(BEST_EFFORT_TIMEOUT_MS, this.#finish(change));
     if (failure) throw failure.reason;
   }
 
@@ -158,7 +162,7 @@ export class LiveStep implements Enlisted {
     clearTimeout(this.#handOver);
     this.#state = 'ended';
     if (this.#isRevoked) this.#secure();
-    else if (!this.#hasFulfilled) this.onRevoked();
+    else if (!this.#hasFulfilled) this.onDiscarded();
   }
 
   #finish(change: Change): Promise<void> {

@@ -1,11 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { BARE_HOST } from '../../decorators/host.js';
-import { warnOnce } from '../../gates/engine/host.js';
-import { noop } from '../../gates/support/values.js';
+import { noop, warnOnce } from '../../gates/internal.js';
 import { journalError } from '../errors.js';
 import type { Queryable } from '../journal/database.js';
 import type { Parts } from '../parts.js';
-import { COURTESY, LATE, within } from '../time.js';
+import { BEST_EFFORT_TIMEOUT_MS, LATE, within } from '../time.js';
 import { deadlineOf, idsOf } from './commit.js';
 import type { LiveStep } from './live-step.js';
 
@@ -71,7 +70,7 @@ export class Transactions {
 
   /** What can be learned without holding up a transaction that waits for the caller. */
   async verdict(step?: LiveStep): Promise<Verdict> {
-    const verdict = await within(COURTESY, this.#ask(step));
+    const verdict = await within(BEST_EFFORT_TIMEOUT_MS, this.#ask(step));
     return verdict === LATE ? 'open' : verdict;
   }
 
@@ -139,7 +138,7 @@ export class Transactions {
   }
 
   async #hasCommitted(pledge: Pledge): Promise<boolean> {
-    const answer = await within(COURTESY, this.#statusOf(pledge).catch(noop));
+    const answer = await within(BEST_EFFORT_TIMEOUT_MS, this.#statusOf(pledge).catch(noop));
     return answer !== LATE && answer?.status === 'committed';
   }
 

@@ -1,8 +1,11 @@
 import { Inject, Optional } from '@nestjs/common';
-import { enlistedUndoable, type Enlisted } from '../../gates/inputs/undoable.js';
-import { check } from '../../gates/support/arguments.js';
-import type { Undoable } from '../../gates/types/input-types.js';
-import type { Unit } from '../../gates/undo/scope.js';
+import type { Undoable } from '../../gates/index.js';
+import {
+  check,
+  statefulUndoable,
+  type OutermostAtomic,
+  type StatefulWrite,
+} from '../../gates/internal.js';
 import { encodeInput } from './input.js';
 
 export interface StepContext {
@@ -27,7 +30,7 @@ const IS_STEP = Symbol.for('nestjs-promise-logic.durable-step');
 export interface Enlister {
   /** Tells it from what a testing module's `useMocker` gives. */
   readonly [ENLISTER]: true;
-  enlist(step: AnyStep, input: string, unit: Unit | undefined): Enlisted;
+  enlist(step: AnyStep, input: string, unit: OutermostAtomic | undefined): StatefulWrite;
 }
 
 export function isStep(value: unknown): value is AnyStep {
@@ -83,7 +86,7 @@ export abstract class DurableStep<Input = void, Output = unknown> {
   with(input: Input): Undoable<Output> {
     const method = `${labelOf(this)}.with`;
     const text = encodeInput(input, method);
-    return enlistedUndoable<Output>(`a ${method}(...)`, (unit) => {
+    return statefulUndoable<Output>(`a ${method}(...)`, (unit) => {
       const enlister = (this as { [ENLISTER]?: Enlister })[ENLISTER];
       if (!enlister) throw notProvided(this);
       return enlister.enlist(this as AnyStep, text, unit);

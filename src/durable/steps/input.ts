@@ -1,4 +1,4 @@
-import { isPlainObject, show, tagOf } from '../../gates/support/values.js';
+import { isPlainObject, show, tagOf } from '../../gates/internal.js';
 import { toAscii } from '../journal/row.js';
 
 const MAX_BYTES = 64 * 1024;

@@ -1,5 +1,5 @@
 import type { ModulesContainer } from '@nestjs/core';
-import { isFunction, show } from '../../gates/support/values.js';
+import { isFunction, show } from '../../gates/internal.js';
 import {
   attach,
   isStep,

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { UNDO_TIMEOUT } from '../../gates/undo/patience.js';
+import { DEFAULT_UNDO_TIMEOUT_MS } from '../../gates/internal.js';
 import type { Parts } from '../parts.js';
 import { columns, dueIn, type Row } from '../journal/row.js';
 import { COMMIT_NAME } from '../journal/sql.js';
@@ -126,7 +126,7 @@ export class Recovery {
     for (const batch of groupBy(rows, ({ batch }) => batch)) {
       const undoing = Promise.all(batch.map(undo));
       all.push(undoing);
-      await within(UNDO_TIMEOUT, undoing);
+      await within(DEFAULT_UNDO_TIMEOUT_MS, undoing);
     }
     await Promise.all(all);
   }

@@ -1,8 +1,11 @@
-import { guard, type Host } from '../../gates/engine/host.js';
-import { refuse } from '../../gates/support/arguments.js';
-import { completion } from '../../gates/support/observable.js';
-import type { RecoveryEvent } from '../../gates/types/observer.js';
-import { UNDO_TIMEOUT } from '../../gates/undo/patience.js';
+import {
+  callSafely,
+  completion,
+  DEFAULT_UNDO_TIMEOUT_MS,
+  refuse,
+  type Host,
+  type RecoveryEvent,
+} from '../../gates/internal.js';
 import { describeForLog } from '../../logging/describe.js';
 import { logFailure, logger } from '../../logging/logger.js';
 import { isClaimed, labelOfRow, toAscii, type Change, type Row } from '../journal/row.js';
@@ -27,7 +30,7 @@ export class Undoer {
     private readonly host: Host,
   ) {}
 
-  async attempt(step: AnyStep, row: Row, atLeast = UNDO_TIMEOUT): Promise<Attempt> {
+  async attempt(step: AnyStep, row: Row, atLeast = DEFAULT_UNDO_TIMEOUT_MS): Promise<Attempt> {
     const { lease, attempts: allowed } = this.settings;
     const attempts = row.attempts + 1;
     const startedAt = performance.now();
@@ -102,6 +105,8 @@ export class Undoer {
     const call = { gate: 'step', name, size: 1 } as const;
     const event = { id, attempt: attempts + 1, duration, ...result };
     for (const observer of this.host.observers ?? [])
-      void guard(this.host, "An observer's onRecovery", () => observer.onRecovery?.(call, event));
+      void callSafely(this.host, "An observer's onRecovery", () =>
+        observer.onRecovery?.(call, event),
+      );
   }
 }

@@ -1,4 +1,4 @@
-import { guard } from '../engine/host.js';
+import { callSafely } from '../engine/host.js';
 import type { Run } from '../engine/run.js';
 import { MAX_INPUTS } from '../inputs/read.js';
 import { isObject, tagOf } from '../support/values.js';
@@ -56,7 +56,7 @@ export class Puller {
   close(): Promise<void> | undefined {
     const source = this.#source;
     this.#source = undefined;
-    const closed = guard(this.#run.host, 'Closing the source of a stream', () =>
+    const closed = callSafely(this.#run.host, 'Closing the source of a stream', () =>
       source?.return?.(),
     );
     return this.#pulling ? undefined : closed;

@@ -55,7 +55,7 @@ export function warnOnce(host: Host, message: string): void {
 }
 
 /** Runs a user's callback outside every scope. Its failure, thrown or rejected, is only logged. */
-export async function guard(
+export async function callSafely(
   host: Pick<Host, 'log'>,
   what: string,
   callback: () => unknown,

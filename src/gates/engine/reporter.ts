@@ -1,6 +1,6 @@
 import type { InputKey } from '../types/input-types.js';
 import type { GateCall, GateObserver, InputEvent, VerdictEvent } from '../types/observer.js';
-import { guard, type Host } from './host.js';
+import { callSafely, type Host } from './host.js';
 
 type Hook = keyof GateObserver;
 
@@ -63,6 +63,6 @@ export class Reporter {
 
   #tell(observer: GateObserver, hook: Hook, event: unknown): void {
     if (observer[hook])
-      void guard(this.#host, 'An observer', () => observer[hook]!(this.#call, event as never));
+      void callSafely(this.#host, 'An observer', () => observer[hook]!(this.#call, event as never));
   }
 }

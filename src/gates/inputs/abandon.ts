@@ -2,7 +2,7 @@ import { isThenable, noop } from '../support/values.js';
 import { Claim } from '../undo/claim.js';
 import { currentScope } from '../undo/scope.js';
 import { unwrap } from './optional.js';
-import { GLANCE, valuesIn } from './strays.js';
+import { RESULT_SCAN_LIMIT, valuesIn } from './strays.js';
 import { isUndoable } from './undoable.js';
 import { watch } from './watch.js';
 
@@ -24,6 +24,6 @@ export function abandon(items: readonly unknown[]): void {
     void claim?.undo();
     if (isUndoable(input)) unit?.noteUndoable(input, true);
     else ignore(input);
-    if (Array.isArray(input)) valuesIn(input, GLANCE).map(unwrap).forEach(ignore);
+    if (Array.isArray(input)) valuesIn(input, RESULT_SCAN_LIMIT).map(unwrap).forEach(ignore);
   }
 }

@@ -16,7 +16,7 @@ export function isTask(input: unknown): boolean {
 }
 
 /** An undoable or an `optional`: whatever brings one, the gate runs it. */
-export function isNeverValue(value: unknown): boolean {
+export function isUndoableOrOptional(value: unknown): boolean {
   const tag = ownTag(value);
   return tag === 'Undoable' || tag === 'Optional';
 }
@@ -24,7 +24,7 @@ export function isNeverValue(value: unknown): boolean {
 /** Whether a gate would have anything to start or wait for in this input. */
 export function isWork(input: unknown): boolean {
   try {
-    return isNeverValue(input) || isThenable(input) || isTask(input);
+    return isUndoableOrOptional(input) || isThenable(input) || isTask(input);
   } catch {
     return false;
   }

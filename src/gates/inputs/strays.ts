@@ -2,14 +2,14 @@
 import { isObservable } from '../support/observable.js';
 import { isMap, isObject, isPlainObject, ownTag, showSafely } from '../support/values.js';
 import type { InputKey } from '../types/input-types.js';
-import { isNeverValue, isWork } from './kinds.js';
+import { isUndoableOrOptional, isWork } from './kinds.js';
 
 /** Marks what `inputs()` returns. */
 export const BRIDGED = Symbol.for('nestjs-promise-logic.inputs');
 
 /** How many values to look at: in what a caller wrote among the inputs, and in what an input gave. */
-export const THOROUGH = 10_000;
-export const GLANCE = 12;
+export const INPUT_SCAN_LIMIT = 10_000;
+export const RESULT_SCAN_LIMIT = 12;
 
 /** Adds to `found` what a list or a plain object holds, until it has `most`. Getters are left alone. */
 export function contentsOf(value: unknown, found: unknown[] = [], most = Infinity): unknown[] {
@@ -60,13 +60,13 @@ export function strayError(
       `${gate}: input ${showSafely(key)} is the durable step ${value.constructor.name} itself, which would not run: pass its .with(input)`,
     );
   }
-  if (valuesIn(value, most).some(isNeverValue)) {
+  if (valuesIn(value, most).some(isUndoableOrOptional)) {
     return TypeError(
       `${gate}: input ${showSafely(key)} holds undoables or optional inputs, which would never run: ${remedy}`,
     );
   }
   const isEntry = Array.isArray(value) && value.length === 2 && typeof value[0] === 'string';
-  if (most !== THOROUGH || !isEntry || !isWork(value[1])) return undefined;
+  if (most !== INPUT_SCAN_LIMIT || !isEntry || !isWork(value[1])) return undefined;
   return TypeError(
     `${gate}: input ${showSafely(key)} is a [name, input] pair, which would pass as a value: give the gate the Map or the object itself, or ${remedy}`,
   );
@@ -75,7 +75,9 @@ export function strayError(
 /** A quick look at what a plain promise gave, which on that path is all that success pays for. */
 export function mayBringWork(value: unknown): boolean {
   try {
-    return Array.isArray(value) ? isWork(value[0]) : isNeverValue(value) || isBridged(value);
+    return Array.isArray(value)
+      ? isWork(value[0])
+      : isUndoableOrOptional(value) || isBridged(value);
   } catch {
     return false;
   }
@@ -83,7 +85,7 @@ export function mayBringWork(value: unknown): boolean {
 
 /** The warning for promises or tasks inside an input, which a caller may have meant as a value. */
 export function strayWarning(gate: string, key: InputKey, value: unknown): string | undefined {
-  const contents = isObject(value) ? contentsOf(value, [], GLANCE) : [];
+  const contents = isObject(value) ? contentsOf(value, [], RESULT_SCAN_LIMIT) : [];
   if (!contents.length || !(Array.isArray(value) ? contents.some(isWork) : contents.every(isWork)))
     return undefined;
   return `${gate}: input ${showSafely(key)} holds promises or tasks, which the gate passes on without waiting for them: ${remedy}`;

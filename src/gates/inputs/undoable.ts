@@ -3,16 +3,16 @@ import { interopOf } from '../support/observable.js';
 import { isFunction, ownTag } from '../support/values.js';
 import type { ObservableLike, TaskContext, Undoable, WrittenValue } from '../types/input-types.js';
 import type { Steps } from '../undo/effect.js';
-import { currentScope, type Unit } from '../undo/scope.js';
+import { currentScope, type OutermostAtomic } from '../undo/scope.js';
 
 export interface UndoableOptions {
   /** Runs if the task rejects, for a write that may have landed. It is treated as an undo is. */
   onRejected?: ((reason: unknown) => unknown) | undefined;
 }
 
-export type Enlisted = Required<Steps>;
+export type StatefulWrite = Required<Steps>;
 
-type Enlist = (unit: Unit | undefined) => Steps;
+type Enlist = (unit: OutermostAtomic | undefined) => Steps;
 
 const ENLIST = Symbol.for('nestjs-promise-logic.enlist');
 const SPELLING = Symbol.for('nestjs-promise-logic.spelling');
@@ -21,7 +21,7 @@ export const isUndoable = (input: unknown): input is Undoable<unknown> =>
   ownTag(input) === 'Undoable';
 
 /** Readies an undoable for one use. It throws if the undoable cannot run here. */
-export function stepsOf(input: Undoable<unknown>, unit: Unit | undefined): Steps {
+export function stepsOf(input: Undoable<unknown>, unit: OutermostAtomic | undefined): Steps {
   unit?.noteUndoable(input, true);
   return (input as { [ENLIST]?: Enlist })[ENLIST]?.(unit) ?? input;
 }
@@ -77,15 +77,15 @@ export function undoable<I extends ((context: TaskContext) => unknown) | Observa
 }
 
 /** An undoable with a state of its own for each use, which `enlist` makes before any task starts. */
-export function enlistedUndoable<T>(
+export function statefulUndoable<T>(
   spelling: string,
-  enlist: (unit: Unit | undefined) => Enlisted,
+  enlist: (unit: OutermostAtomic | undefined) => StatefulWrite,
 ): Undoable<T> {
   const marks = { [ENLIST]: enlist, [SPELLING]: spelling };
   return Object.assign(undoable(toJSON, toJSON), marks) as unknown as Undoable<T>;
 }
 
-export const isEnlisted = (input: object): boolean => ENLIST in input;
+export const isStatefulUndoable = (input: object): boolean => ENLIST in input;
 
 /** What to tell of an undoable that was awaited, and that no gate ever got. */
 export function neverRan(input: object): string {

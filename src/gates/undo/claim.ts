@@ -2,7 +2,7 @@ import type { Cancellation } from '../errors/cancellation.js';
 import { handleOf, type Handle } from './handle.js';
 import type { Patience } from './patience.js';
 import type { Revocable } from './revocable.js';
-import type { Unit } from './scope.js';
+import type { OutermostAtomic } from './scope.js';
 
 /** One gate's interest in a nested one, which is taken back once no gate has any left. */
 export class Claim implements Revocable {
@@ -20,7 +20,11 @@ export class Claim implements Revocable {
    * The claim on `input`, if that is a gate and no other unit's: a promise that requests share
    * through a cache stays with the one that made it. `cancels` is for a gate that a task returned.
    */
-  static on(input: unknown, unit: Unit | undefined, cancels: boolean): Claim | undefined {
+  static on(
+    input: unknown,
+    unit: OutermostAtomic | undefined,
+    cancels: boolean,
+  ): Claim | undefined {
     const handle = handleOf(input);
     return handle && (handle.unit ?? unit) === unit ? new Claim(handle, cancels) : undefined;
   }

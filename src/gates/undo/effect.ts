@@ -11,7 +11,7 @@ export interface Steps {
   undo(value: unknown): unknown;
   onRejected?: ((reason: unknown) => unknown) | undefined;
   /** Told at once that the value is unwanted, which can be long before the undo's turn. */
-  onRevoked?(): void;
+  onDiscarded?(): void;
   /** Whether this reason of the task's ends the whole gate. */
   isFatal?(reason: unknown): boolean;
 }
@@ -70,7 +70,7 @@ export class Effect implements Revocable, Labelled {
     if (this.#revoked || this.#state === 'over') return;
     this.#revoked = true;
     this.#ticket = this.#runner.track(this);
-    this.steps.onRevoked?.();
+    this.steps.onDiscarded?.();
   }
 
   undo(patience?: Patience): Promise<unknown> | undefined {

@@ -1,9 +1,9 @@
 import { DISCARDED, type Cancellation } from '../errors/cancellation.js';
 import { deeper, flatQueue, isDeep } from '../support/depth.js';
 import { Holdings } from './holdings.js';
-import { Latch, UNDO_TIMEOUT, waitsLonger, type Patience } from './patience.js';
+import { Latch, DEFAULT_UNDO_TIMEOUT_MS, waitsLonger, type Patience } from './patience.js';
 import type { Revocable } from './revocable.js';
-import type { Member, Unit } from './scope.js';
+import type { Member, OutermostAtomic } from './scope.js';
 
 export const HANDLE = Symbol.for('nestjs-promise-logic.gate');
 
@@ -42,7 +42,7 @@ const revoking = flatQueue();
  */
 export class Handle implements Member, HandleSource {
   /** The `atomic` that it belongs to. No gate of another can claim it. */
-  unit: Unit | 'detached' | undefined;
+  unit: OutermostAtomic | 'detached' | undefined;
   #owner: Owner | undefined;
   #held: Revocable | undefined;
   /** How many enclosing gates want the value; unset if there never was one. */
@@ -76,7 +76,7 @@ export class Handle implements Member, HandleSource {
   /** What it holds later is undone first. */
   hold(part: Revocable): void {
     if (this.#held) {
-      const both = new Holdings({ ms: UNDO_TIMEOUT, forRunning: true });
+      const both = new Holdings({ ms: DEFAULT_UNDO_TIMEOUT_MS, forRunning: true });
       both.add(this.#held);
       both.add(part);
       part = both;

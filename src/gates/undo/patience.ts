@@ -1,4 +1,4 @@
-export const UNDO_TIMEOUT = 10_000;
+export const DEFAULT_UNDO_TIMEOUT_MS = 10_000;
 
 /** How an undo waits for the ones before it. */
 export interface Patience {

@@ -4,30 +4,30 @@ import type { UndoErrorHandler } from '../types/option-types.js';
 import type { Revocable } from './revocable.js';
 
 /** What an outermost `atomic` did, for whoever decides on it. */
-export interface Work {
-  keep(): void;
-  takeBack(cause: unknown): Promise<void>;
+export interface AtomicWork {
+  commit(): void;
+  rollBack(cause: unknown): Promise<void>;
 }
 
 /** Decides whether an `atomic` commits, in place of its function's outcome. */
-export interface Arbiter {
+export interface CommitHook {
   /**
    * Gives the outcome that the caller gets, and never rejects. It calls one method of `work`, which
    * may be after it has answered.
    */
-  conclude(
+  decide(
     outcome: PromiseSettledResult<unknown>,
-    work: Work,
+    work: AtomicWork,
   ): Promise<PromiseSettledResult<unknown>>;
 }
 
 /** An outermost `atomic`. */
-export interface Unit {
+export interface OutermostAtomic {
   /** Whether its function still runs. */
   readonly open: boolean;
   /** Whether it has committed. */
   readonly kept: boolean;
-  arbiter: Arbiter | undefined;
+  commitHook: CommitHook | undefined;
   /** Gates that still run, though every gate around them has dropped them. */
   readonly unwanted: Set<Revocable>;
   /** The undoables that were awaited, and that no gate has got. */
@@ -36,7 +36,7 @@ export interface Unit {
   /** An undoable was awaited, which runs nothing, or a gate has got it after all. */
   noteUndoable(undoable: object, used: boolean): void;
   /** Revokes the `unwanted` now, and not at their verdicts, so that a commit leaves them out. */
-  revokeUnwanted(): void;
+  discardUnwanted(): void;
 }
 
 export interface Member extends Revocable {
@@ -46,7 +46,7 @@ export interface Member extends Revocable {
 /** The gates that a function makes while it runs: an `atomic`'s, a task's or a request's. */
 export interface Scope extends Revocable {
   /** Unset where the scope only cancels, and undoes nothing. */
-  readonly unit: Unit | undefined;
+  readonly unit: OutermostAtomic | undefined;
   /** Set once no further gate may start. */
   readonly cancelled: Cancellation | undefined;
   readonly undoTimeout: number;
@@ -79,3 +79,6 @@ export const currentScope = (): Scope | undefined => shared.ambient?.current();
 
 export const outsideScopes = <T>(callback: () => T): T =>
   shared.ambient ? shared.ambient.outside(callback) : callback();
+
+/** The outermost `atomic` that the caller runs in. */
+export const currentAtomic = (): OutermostAtomic | undefined => currentScope()?.unit;

@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { BARE_HOST } from '../../decorators/host.js';
-import type { Outstanding } from '../../gates/engine/outstanding.js';
+import type { Outstanding } from '../../gates/internal.js';
 import { logger } from '../../logging/logger.js';
 import { OpenRequests } from './open-requests.js';
 import { ShutdownStages } from './stages.js';

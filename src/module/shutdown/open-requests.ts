@@ -2,7 +2,7 @@ import type { EventEmitter } from 'node:events';
 import type { Server, ServerResponse } from 'node:http';
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { Outstanding } from '../../gates/engine/outstanding.js';
+import { Outstanding } from '../../gates/internal.js';
 
 /** Streams and Socket.IO's long polls end only when a later part of the shutdown ends them. */
 const staysOpen = ({ headersSent, req }: ServerResponse): boolean =>

@@ -1,6 +1,6 @@
 import type { Cancellation } from '../../errors/cancellation.js';
 import { unwrap } from '../../inputs/optional.js';
-import { strayError, strayWarning, THOROUGH } from '../../inputs/strays.js';
+import { strayError, strayWarning, INPUT_SCAN_LIMIT } from '../../inputs/strays.js';
 import { NO_SETTINGS, type Settings } from '../../rules/options.js';
 import type { Tally } from '../../rules/tally.js';
 import { isThenable } from '../../support/values.js';
@@ -187,7 +187,7 @@ export class Crew implements JobSite<Job> {
     const key = this.#tally!.key(index);
     const job = (this.#jobs[index] = new Job(this, index, key, input));
     if (!job.isTask) {
-      const stray = strayError(this.gate, key, unwrap(input), THOROUGH);
+      const stray = strayError(this.gate, key, unwrap(input), INPUT_SCAN_LIMIT);
       if (stray) throw stray;
       this.#warn(strayWarning(this.gate, key, unwrap(input)));
     }

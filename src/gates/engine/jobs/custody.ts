@@ -1,14 +1,16 @@
 import type { Settings } from '../../rules/options.js';
 import type { Handle } from '../../undo/handle.js';
 import { Holdings } from '../../undo/holdings.js';
-import { UNDO_TIMEOUT, type Patience } from '../../undo/patience.js';
+import { DEFAULT_UNDO_TIMEOUT_MS, type Patience } from '../../undo/patience.js';
 import type { Scope } from '../../undo/scope.js';
 import { Stake } from '../../undo/stake.js';
 
-const TURNS: Patience = { ms: UNDO_TIMEOUT, forRunning: true };
+const TURNS: Patience = { ms: DEFAULT_UNDO_TIMEOUT_MS, forRunning: true };
 
 export const turnsIn = (scope: Scope | undefined): Patience =>
-  scope && scope.undoTimeout !== UNDO_TIMEOUT ? { ...TURNS, ms: scope.undoTimeout } : TURNS;
+  scope && scope.undoTimeout !== DEFAULT_UNDO_TIMEOUT_MS
+    ? { ...TURNS, ms: scope.undoTimeout }
+    : TURNS;
 
 /** Files a gate's stakes under its handle, so that they are undone in the way that they ran. */
 export class Custody {

@@ -1,7 +1,7 @@
 import { DISCARDED, timedOut, type Cancellation } from '../../errors/cancellation.js';
 import { timeoutError } from '../../errors/failure.js';
 import { abandon } from '../../inputs/abandon.js';
-import { isNeverValue, isTask } from '../../inputs/kinds.js';
+import { isUndoableOrOptional, isTask } from '../../inputs/kinds.js';
 import { isWrapped, type Wrapped } from '../../inputs/optional.js';
 import { isUndoable, stepsOf } from '../../inputs/undoable.js';
 import { watch } from '../../inputs/watch.js';
@@ -13,7 +13,7 @@ import { Claim } from '../../undo/claim.js';
 import { Effect, type Steps } from '../../undo/effect.js';
 import type { Scope } from '../../undo/scope.js';
 import type { Stake } from '../../undo/stake.js';
-import { guard } from '../host.js';
+import { callSafely } from '../host.js';
 import type { JobSite } from './job-site.js';
 import { launch, type Layers } from './launch.js';
 import { Leeway } from './leeway.js';
@@ -222,7 +222,8 @@ export class Job implements Layers {
   }
 
   #onValue(value: unknown): void {
-    if (isNeverValue(value) || (this.#writes() && isObservable(value))) this.#carryOn(value);
+    if (isUndoableOrOptional(value) || (this.#writes() && isObservable(value)))
+      this.#carryOn(value);
     else this.#finish(true, value);
   }
 
@@ -294,7 +295,7 @@ export class Job implements Layers {
   }
 
   #endSubscription(): void {
-    if (this.#unsubscribe) void guard(this.#site.host, 'Unsubscribing', this.#unsubscribe);
+    if (this.#unsubscribe) void callSafely(this.#site.host, 'Unsubscribing', this.#unsubscribe);
     this.#unsubscribe = undefined;
   }
 }

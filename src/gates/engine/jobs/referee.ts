@@ -1,5 +1,5 @@
 import { DISCARDED, timedOut } from '../../errors/cancellation.js';
-import { GLANCE, resultWarning, strayError } from '../../inputs/strays.js';
+import { RESULT_SCAN_LIMIT, resultWarning, strayError } from '../../inputs/strays.js';
 import { watch } from '../../inputs/watch.js';
 import { NO_SETTINGS, type Settings } from '../../rules/options.js';
 import type { Rule } from '../../rules/table.js';
@@ -82,7 +82,7 @@ export class Referee {
   #inspect(job: Job, value: object): void {
     const { rule, host } = this.#employer;
     if (!rule.relays) {
-      const stray = strayError(rule.name, job.key, value, GLANCE);
+      const stray = strayError(rule.name, job.key, value, RESULT_SCAN_LIMIT);
       if (stray) throw stray;
       const warning = resultWarning(rule.name, job.key, value, job.isTask);
       if (warning) warnOnce(host, warning);

@@ -6,7 +6,7 @@ import type { InputKey } from '../../types/input-types.js';
 import type { UndoErrorHandler } from '../../types/option-types.js';
 import type { Labelled, Ticket, UndoRunner } from '../../undo/effect.js';
 import { outsideScopes } from '../../undo/scope.js';
-import { guard, type Host } from '../host.js';
+import { callSafely, type Host } from '../host.js';
 import type { Reporter } from '../reporter.js';
 
 /** Gives a failed undo to the handler, and to the log if there is none or that fails too. */
@@ -16,7 +16,7 @@ export function reportUndoError(
   handler: UndoErrorHandler | undefined,
   ...[reason, key, value]: Parameters<UndoErrorHandler>
 ): Promise<void> {
-  return guard(host, what, async () => {
+  return callSafely(host, what, async () => {
     if (!handler) throw reason;
     try {
       await handler(reason, key, value);

@@ -1,13 +1,13 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { handleOf } from '../gates/undo/handle.js';
 import {
+  checkFunction,
   currentScope,
+  handleOf,
   outsideScopes,
   shared,
   type Ambient,
   type Scope,
-} from '../gates/undo/scope.js';
-import { checkFunction } from '../gates/support/arguments.js';
+} from '../gates/internal.js';
 
 /** A scope as it is stored. Once it has ended, it may stand for one further out, or for none. */
 export interface Stored {

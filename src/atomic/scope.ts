@@ -1,14 +1,22 @@
-import { DISCARDED, type Cancellation } from '../gates/errors/cancellation.js';
-import type { UndoErrorHandler } from '../gates/types/option-types.js';
-import { Holdings } from '../gates/undo/holdings.js';
-import { Latch, UNDO_TIMEOUT, within, type Patience } from '../gates/undo/patience.js';
-import type { Revocable } from '../gates/undo/revocable.js';
-import type { Member, Scope, Unit } from '../gates/undo/scope.js';
+import {
+  DEFAULT_UNDO_TIMEOUT_MS,
+  DISCARDED,
+  Holdings,
+  Latch,
+  within,
+  type Cancellation,
+  type Member,
+  type OutermostAtomic,
+  type Patience,
+  type Revocable,
+  type Scope,
+  type UndoErrorHandler,
+} from '../gates/internal.js';
 import { inside, type Stored } from './storage.js';
 
 /** What an `atomic` lays down for itself and its tasks. */
 export interface Terms {
-  readonly unit: Unit | undefined;
+  readonly unit: OutermostAtomic | undefined;
   readonly undoTimeout: number;
   readonly onUndoError: UndoErrorHandler | undefined;
   readonly log: Scope['log'];
@@ -19,7 +27,7 @@ export interface Terms {
 /** The terms of a scope that only cancels. */
 export const CANCEL_ONLY: Terms = {
   unit: undefined,
-  undoTimeout: UNDO_TIMEOUT,
+  undoTimeout: DEFAULT_UNDO_TIMEOUT_MS,
   onUndoError: undefined,
   log: undefined,
   overdue() {},
@@ -56,7 +64,7 @@ export class FunctionScope implements Scope, Stored {
     this.enter();
   }
 
-  get unit(): Unit | undefined {
+  get unit(): OutermostAtomic | undefined {
     return this.#terms.unit;
   }
 

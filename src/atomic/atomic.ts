@@ -1,15 +1,15 @@
-import type { GatePromise } from '../gates/engine/gate-promise.js';
-import { DEFAULT_HOST, type Host } from '../gates/engine/host.js';
+import type { Brought, GatePromise, InputKey } from '../gates/index.js';
 import {
+  abandon,
   checkFunction,
   checkSignal,
   checkText,
   checkTime,
+  DEFAULT_HOST,
   optionsReader,
-} from '../gates/support/arguments.js';
-import type { Brought, InputKey } from '../gates/types/input-types.js';
-import type { Numeric } from '../gates/types/option-types.js';
-import { abandon } from '../gates/inputs/abandon.js';
+  type Host,
+  type Numeric,
+} from '../gates/internal.js';
 import { AtomicCall, type AtomicSettings } from './atomic-call.js';
 
 export interface AtomicOptions {

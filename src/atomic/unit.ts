@@ -1,11 +1,9 @@
-import type { Cancellation } from '../gates/errors/cancellation.js';
-import type { Revocable } from '../gates/undo/revocable.js';
-import { currentScope, type Arbiter, type Unit } from '../gates/undo/scope.js';
+import type { Cancellation, CommitHook, OutermostAtomic, Revocable } from '../gates/internal.js';
 
-export class OutermostUnit implements Unit {
+export class OutermostAtomicState implements OutermostAtomic {
   open = true;
   kept = false;
-  arbiter: Arbiter | undefined;
+  commitHook: CommitHook | undefined;
   readonly #call: Pick<Revocable, 'cancel'>;
   #unwanted: Set<Revocable> | undefined;
   #unused: Set<object> | undefined;
@@ -31,10 +29,7 @@ export class OutermostUnit implements Unit {
     this.#call.cancel(why);
   }
 
-  revokeUnwanted(): void {
+  discardUnwanted(): void {
     for (const gate of this.unwanted) gate.revoke();
   }
 }
-
-/** The outermost `atomic` that the caller runs in. */
-export const currentUnit = (): Unit | undefined => currentScope()?.unit;

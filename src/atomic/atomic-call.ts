@@ -1,24 +1,36 @@
-import { Call, passedOn, type Rejection } from '../gates/engine/call.js';
-import { DEFAULT_HOST, warnOnce, type Host } from '../gates/engine/host.js';
-import { Run } from '../gates/engine/run.js';
-import { Context } from '../gates/engine/jobs/task-context.js';
-import { reportUndoError } from '../gates/engine/jobs/undoer.js';
-import { byCaller, failed, scopeFailed, type Cancellation } from '../gates/errors/cancellation.js';
-import { timeoutError, type Interrupted } from '../gates/errors/failure.js';
-import { isNeverValue } from '../gates/inputs/kinds.js';
-import { GLANCE, strayError } from '../gates/inputs/strays.js';
-import { neverRan } from '../gates/inputs/undoable.js';
-import { watch } from '../gates/inputs/watch.js';
-import { NO_SETTINGS } from '../gates/rules/options.js';
-import { STEP_RULE } from '../gates/rules/table.js';
-import { isObservable } from '../gates/support/observable.js';
-import { oneLine, show } from '../gates/support/values.js';
-import type { UndoErrorHandler } from '../gates/types/option-types.js';
-import type { Ticket } from '../gates/undo/effect.js';
-import type { Handle } from '../gates/undo/handle.js';
-import { UNDO_TIMEOUT } from '../gates/undo/patience.js';
+import {
+  byCaller,
+  Call,
+  Context,
+  DEFAULT_HOST,
+  DEFAULT_UNDO_TIMEOUT_MS,
+  failed,
+  isObservable,
+  isUndoableOrOptional,
+  neverRan,
+  NO_SETTINGS,
+  oneLine,
+  passedOn,
+  reportUndoError,
+  RESULT_SCAN_LIMIT,
+  Run,
+  scopeFailed,
+  show,
+  STEP_RULE,
+  strayError,
+  timeoutError,
+  warnOnce,
+  watch,
+  type Cancellation,
+  type Handle,
+  type Host,
+  type Interrupted,
+  type Rejection,
+  type Ticket,
+  type UndoErrorHandler,
+} from '../gates/internal.js';
 import { FunctionScope, type Terms } from './scope.js';
-import { OutermostUnit } from './unit.js';
+import { OutermostAtomicState } from './unit.js';
 
 export interface AtomicSettings {
   name?: string | undefined;
@@ -37,7 +49,7 @@ const logUnder =
 /** One run of an `atomic`: its function's outcome decides whether what its gates did stands. */
 export class AtomicCall extends Call implements Terms {
   unit: Terms['unit'];
-  undoTimeout = UNDO_TIMEOUT;
+  undoTimeout = DEFAULT_UNDO_TIMEOUT_MS;
   onUndoError: UndoErrorHandler | undefined;
   log: Terms['log'];
   #name: string | undefined;
@@ -46,7 +58,7 @@ export class AtomicCall extends Call implements Terms {
   /** Set from the function's start. */
   #inner: FunctionScope | undefined;
   /** Set if no other `atomic` is around it. */
-  #outermost: OutermostUnit | undefined;
+  #outermost: OutermostAtomicState | undefined;
   #ticket: Ticket | undefined;
   /** Whether the function's outcome reached the caller, and not a timer's error. */
   #answered = false;
@@ -66,11 +78,11 @@ export class AtomicCall extends Call implements Terms {
 
     // One that outlives its unit, in a task that nobody awaited, has none to join.
     this.unit = outer?.unit?.kept ? undefined : outer?.unit;
-    this.undoTimeout = settings.undoTimeout ?? outer?.undoTimeout ?? UNDO_TIMEOUT;
+    this.undoTimeout = settings.undoTimeout ?? outer?.undoTimeout ?? DEFAULT_UNDO_TIMEOUT_MS;
     this.onUndoError = settings.onUndoError ?? outer?.onUndoError;
     // A plain `atomic` knows of no app, so it leaves each gate to its own log.
     this.log = this.host === DEFAULT_HOST ? outer?.log : logUnder(this.#name, this.host);
-    if (!this.unit) this.unit = this.#outermost = new OutermostUnit(this);
+    if (!this.unit) this.unit = this.#outermost = new OutermostAtomicState(this);
     const inner = (this.#inner = new FunctionScope(outer, this));
     if (!this.#outermost) this.#handle.hold(inner);
     this.#ticket = this.host.outstanding.add(this);
@@ -130,12 +142,12 @@ export class AtomicCall extends Call implements Terms {
   }
 
   #returned(value: unknown): void {
-    if (isNeverValue(value)) return this.#await(() => this.#step(value));
+    if (isUndoableOrOptional(value)) return this.#await(() => this.#step(value));
     const reason = isObservable(value)
       ? TypeError(
           'atomic: the function returned an Observable, which would run after the commit: await step(observable) or lastValueFrom(observable) inside it',
         )
-      : strayError('atomic', 'result', value, GLANCE);
+      : strayError('atomic', 'result', value, RESULT_SCAN_LIMIT);
     this.#conclude(reason ? { status: 'rejected', reason } : { status: 'fulfilled', value });
   }
 
@@ -151,12 +163,12 @@ export class AtomicCall extends Call implements Terms {
     if (outcome.status === 'rejected') Context.abort(this.#context, failed(outcome.reason));
     this.#inner!.end();
     if (unit) unit.open = false;
-    if (unit?.arbiter) {
+    if (unit?.commitHook) {
       const work = {
-        keep: () => this.#keep(),
-        takeBack: (cause: unknown) => this.#takeBack(cause),
+        commit: () => this.#keep(),
+        rollBack: (cause: unknown) => this.#takeBack(cause),
       };
-      void unit.arbiter.conclude(outcome, work).then((final) => this.#answer(final));
+      void unit.commitHook.decide(outcome, work).then((final) => this.#answer(final));
     } else if (outcome.status === 'rejected') {
       void this.#takeBack(outcome.reason).then(() => this.#answer(outcome));
     } else {

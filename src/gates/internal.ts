@@ -1,0 +1,86 @@
+// What the package's other folders use of the gates, beyond the public index. Users cannot import it.
+export { FACTORY_CHECKS, renameGates, stepName } from './api/factory.js';
+export { createGates, createStep } from './api/gates.js';
+export { Call, passedOn, type Rejection } from './engine/call.js';
+export { callSafely, DEFAULT_HOST, defaultsFor, warnOnce, type Host } from './engine/host.js';
+export { Context } from './engine/jobs/task-context.js';
+export { reportUndoError } from './engine/jobs/undoer.js';
+export { Outstanding } from './engine/outstanding.js';
+export { Run, timed } from './engine/run.js';
+export { beginTimed } from './engine/timer.js';
+export {
+  abortReason,
+  byCaller,
+  DISCARDED,
+  failed,
+  scopeFailed,
+  type Cancellation,
+} from './errors/cancellation.js';
+export { isGateFailure } from './errors/details.js';
+export { describeReason, describeWithCause, drawTree, summarize } from './errors/explain.js';
+export { builtInType, timeoutError, type Interrupted } from './errors/failure.js';
+export { allAlike, causesOf, JOURNAL_ERROR, reasonsBehind } from './errors/reasons.js';
+export { traceOf } from './errors/trace.js';
+export { abandon } from './inputs/abandon.js';
+export { isUndoableOrOptional, isWork } from './inputs/kinds.js';
+export { brought } from './inputs/optional.js';
+export { BRIDGED, contentsOf, RESULT_SCAN_LIMIT, strayError } from './inputs/strays.js';
+export {
+  isStatefulUndoable,
+  neverRan,
+  statefulUndoable,
+  type StatefulWrite,
+} from './inputs/undoable.js';
+export { watch } from './inputs/watch.js';
+export { failureKinds } from './rules/count.js';
+export { MAJORITY, NO_SETTINGS, type Settings } from './rules/options.js';
+export { RULES, STEP_RULE, TIMER_RULE } from './rules/table.js';
+export {
+  check,
+  checkBoolean,
+  checkFunction,
+  checkNumber,
+  checkOptions,
+  checkSignal,
+  checkText,
+  checkTime,
+  optionsReader,
+  refuse,
+  type Check,
+} from './support/arguments.js';
+export { completion, firstValue, interopOf, isObservable } from './support/observable.js';
+export { onAbort } from './support/on-abort.js';
+export { redact } from './support/redact.js';
+export { isResponse, releaseResponse } from './support/response.js';
+export {
+  isFunction,
+  isObject,
+  isPlainObject,
+  isThenable,
+  noop,
+  oneLine,
+  show,
+  showSafely,
+  tagOf,
+} from './support/values.js';
+export type { AnyInput } from './types/input-types.js';
+export type { RecoveryEvent } from './types/observer.js';
+export type { Numeric, UndoErrorHandler } from './types/option-types.js';
+export type { NamesWork } from './types/type-argument.js';
+export type { Ticket } from './undo/effect.js';
+export { handleOf, type Handle } from './undo/handle.js';
+export { Holdings } from './undo/holdings.js';
+export { DEFAULT_UNDO_TIMEOUT_MS, Latch, within, type Patience } from './undo/patience.js';
+export type { Revocable } from './undo/revocable.js';
+export {
+  currentAtomic,
+  currentScope,
+  outsideScopes,
+  shared,
+  type Ambient,
+  type AtomicWork,
+  type CommitHook,
+  type Member,
+  type OutermostAtomic,
+  type Scope,
+} from './undo/scope.js';
