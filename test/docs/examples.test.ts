@@ -1,32 +1,28 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
 import { formatWithOptions } from 'node:util';
 import { expect, jest, test } from '@jest/globals';
 import { compile } from '../support/compile.js';
 import { closeLater } from '../support/servers.js';
+import { blocksOf, pages } from './support/pages.js';
 
 const FOLDER = '.cache/examples';
-const pages = ['README.md', ...readdirSync('docs').map((file) => `docs/${file}`)]
-  .filter((path) => path.endsWith('.md'))
-  .map((path) => ({ path, text: readFileSync(path, 'utf8') }));
 
-const blocks = pages.flatMap(({ path, text }) =>
-  [...text.matchAll(/^```(\w*)\n(.*?)^```/gms)].map(([, language, code], index) => ({
-    page: basename(path, '.md'),
-    name: `${basename(path, '.md')}-${index + 1}`,
-    language,
-    code,
-  })),
-);
+// The tutorial's files build on one another, so tutorial.test.ts runs them.
+const blocks = pages
+  .filter(({ page }) => page !== 'tutorial')
+  .flatMap(({ page, text }) =>
+    blocksOf(text).map((block, index) => ({ ...block, page, name: `${page}-${index + 1}` })),
+  );
 const examples = blocks.filter(({ language }) => language === 'ts');
 
 rmSync(FOLDER, { recursive: true, force: true });
 mkdirSync(FOLDER, { recursive: true });
 for (const { name, code } of examples) writeFileSync(`${FOLDER}/${name}.mts`, code);
-const complaints = compile(
-  examples.map(({ name }) => `${FOLDER}/${name}.mts`),
-  ...['--rootDir', FOLDER, '--outDir', `${FOLDER}/out`],
-);
+const files = examples.map(({ name }) => `${FOLDER}/${name}.mts`);
+const complaints = files.length
+  ? compile(files, '--rootDir', FOLDER, '--outDir', `${FOLDER}/out`)
+  : '';
 const load = ({ name }) => import(resolve(`${FOLDER}/out/${name}.mjs`));
 
 /**
@@ -66,8 +62,13 @@ for (const example of examples) {
   }
 }
 
-test('the only other code is the three commands, and CI runs the one for tests', () => {
-  const commands = blocks
+test('all code in JavaScript or TypeScript is marked `ts`, and so is run', () => {
+  const known = ['ts', 'sh', 'sql', 'json', 'prisma', 'mermaid', 'text'];
+  expect(blocks.filter(({ language }) => !known.includes(language))).toEqual([]);
+});
+
+test("the README's only other code is the three commands, and CI runs the one for tests", () => {
+  const commands = blocksOf(readFileSync('README.md', 'utf8'))
     .filter(({ language }) => language !== 'ts')
     .map(({ code }) => code.trim());
   expect(commands).toEqual([
