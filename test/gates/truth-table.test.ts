@@ -1,6 +1,7 @@
 import { describe, expect, test } from '@jest/globals';
-import { PromiseLogic, PromiseLogicError } from 'nestjs-promise-logic/gates';
-import { deferred, watch } from '../support/async.js';
+import { optional, PromiseLogic, PromiseLogicError, undoable } from 'nestjs-promise-logic/gates';
+import { from } from 'rxjs';
+import { deferred, fail, watch } from '../support/async.js';
 
 // The oracle knows only when each gate succeeds over complete outcomes. It finds the moment of
 // certainty by trying every way in which the pending inputs could end.
@@ -32,8 +33,50 @@ const orders = (items) =>
       )
     : [[]];
 
-function* scenarios() {
-  for (let n = 0; n <= 5; n++) {
+class Thenable {
+  #promise;
+  constructor(promise) {
+    this.#promise = promise;
+  }
+  then(resolve, reject) {
+    this.#promise.then(resolve, reject);
+  }
+}
+
+const TASKS = ['task', 'undoable', 'Observable', 'fallback', 'gate from a task'];
+
+// Each makes an input that ends as the promise does.
+const KINDS = Object.entries({
+  promise: (promise) => promise,
+  thenable: (promise) => new Thenable(promise),
+  task: (promise) => () => promise,
+  undoable: (promise) =>
+    undoable(
+      () => promise,
+      () => {},
+    ),
+  Observable: (promise) => from(promise),
+  fallback: (promise) => optional(() => fail('down'), promise),
+  'nested gate': (promise) => PromiseLogic.race([promise]),
+  'gate from a task': (promise) => () => PromiseLogic.step(() => promise),
+});
+
+/** How many of the first arrivals could be plain values, which arrive at once and in input order. */
+function leadingValues(arrivals) {
+  const end = arrivals.findIndex(({ ok, index }, step) => !ok || index < arrivals[step - 1]?.index);
+  return end < 0 ? arrivals.length : end;
+}
+
+// `ticks` is how many microtasks an outcome may take to reach the caller.
+const PASSES = [
+  { name: 'promises', most: 5, ticks: 3, kindAt: () => KINDS[0] },
+  { name: 'values', most: 4, ticks: 3, kindAt: () => KINDS[0], values: true },
+  ...KINDS.slice(1).map((kind) => ({ name: kind[0], most: 3, ticks: 12, kindAt: () => kind })),
+  { name: 'mixed', most: 4, ticks: 12, kindAt: (turn) => KINDS[turn % KINDS.length] },
+];
+
+function* scenarios(most) {
+  for (let n = 0; n <= most; n++) {
     for (const order of orders([...Array(n).keys()])) {
       for (let bits = 0; bits < 2 ** n; bits++)
         yield order.map((index) => ({ index, ok: !!(bits & (1 << index)) }));
@@ -85,28 +128,42 @@ const text = (value) =>
   JSON.stringify(value, (_, item) => (item === undefined ? 'undefined' : item));
 
 /** Compares the gate with `expected` after every arrival of every scenario. */
-async function checkAll(call, expected) {
+async function checkPass({ name, most, ticks, kindAt, values }, call, expected) {
   let count = 0;
-  for (const arrivals of scenarios()) {
-    const inputs = arrivals.map(() => deferred());
-    const state = watch(call(inputs.map(({ promise }) => promise)));
+  for (const arrivals of scenarios(most)) {
+    const controls = arrivals.map(() => deferred());
+    const inputs = controls.map(({ promise }, index) => {
+      // A task that the gate has no need to start leaves its promise unwatched.
+      promise.catch(() => {});
+      return kindAt(count + index)[1](promise);
+    });
+    const ready = values ? leadingValues(arrivals) : 0;
+    for (const { index } of arrivals.slice(0, ready)) inputs[index] = PAYLOADS[index];
+    const state = watch(call(inputs));
     let wanted = PENDING;
     for (let step = 0; step <= arrivals.length; step++) {
-      const last = arrivals[step - 1];
-      if (last) inputs[last.index][last.ok ? 'resolve' : 'reject'](PAYLOADS[last.index]);
-      for (let tick = 0; tick < 3; tick++) await null;
       if (wanted === PENDING) wanted = expected(arrivals.slice(0, step), arrivals.length);
+      // A verdict that needs no outcome starts no task.
+      if (!step && wanted.reason?.results)
+        wanted.reason.results = arrivals.map((_, index) => ({
+          status: TASKS.includes(kindAt(count + index)[0]) ? 'skipped' : 'pending',
+        }));
+      if (step < ready) continue;
+      const last = arrivals[step - 1];
+      if (last) controls[last.index][last.ok ? 'resolve' : 'reject'](PAYLOADS[last.index]);
+      for (let tick = 0; tick < ticks; tick++) await null;
       if (text(snapshot(state)) !== text(wanted)) {
-        expect({ arrivals, step, state: snapshot(state) }).toStrictEqual({
-          arrivals,
-          step,
-          state: wanted,
-        });
+        const where = { name, count, arrivals, step };
+        expect({ ...where, state: snapshot(state) }).toStrictEqual({ ...where, state: wanted });
       }
     }
     count++;
   }
-  expect(count).toBe(1 + 2 + 8 + 48 + 384 + 3840);
+  expect(count).toBe([1, 2, 8, 48, 384, 3840].slice(0, most + 1).reduce((sum, n) => sum + n));
+}
+
+async function checkAll(call, expected) {
+  for (const pass of PASSES) await checkPass(pass, call, expected);
 }
 
 describe.each([false, true])('all outcomes and orders of up to five inputs, early: %s', (early) => {

@@ -3,7 +3,7 @@
 import { getEventListeners } from 'node:events';
 import { expect, jest, test } from '@jest/globals';
 import fc from 'fast-check';
-import { atomic, detach, PromiseLogic, undoable } from 'nestjs-promise-logic';
+import { atomic, detach, optional, PromiseLogic, undoable } from 'nestjs-promise-logic';
 import { advance, after, unhandledIn, useFakeTimers } from '../support/async.js';
 import { muteWarnings } from '../support/warnings.js';
 
@@ -25,7 +25,20 @@ const write = kind('write', {
 
 function body(depth) {
   const inner = depth ? body(depth - 1) : fc.constant([]);
+  const input = fc
+    .tuple(
+      fc.oneof(write, kind('task', { body: inner })),
+      maybe(fc.record({ timeout: maybe(time) })),
+    )
+    .map(([input, optional]) => ({ ...input, optional }));
+  const common = {
+    inputs: fc.array(input, { minLength: 1, maxLength: 3 }),
+    concurrency: maybe(fc.constant(1)),
+    timeout: maybe(time),
+    inputTimeout: maybe(time),
+  };
   const gate = kind('gate', {
+    ...common,
     gate: fc.constantFrom(
       'and',
       'and',
@@ -36,17 +49,26 @@ function body(depth) {
       'allSettled',
       'allFulfilled',
     ),
-    inputs: fc.array(fc.oneof(write, kind('task', { body: inner })), {
-      minLength: 1,
-      maxLength: 3,
-    }),
-    concurrency: maybe(fc.constant(1)),
+    // A `then` that takes `ms`, between the gate and a `maxTimer`.
+    handler: maybe(fc.record({ ms: fc.constant(0), ok: fc.constant(true), limit: time })),
+  });
+  const quorum = kind('gate', {
+    gate: fc.constantFrom('or', 'majority'),
+    inputs: fc.array(write, { minLength: 2, maxLength: 3 }),
     timeout: maybe(time),
-    inputTimeout: maybe(time),
+    stragglers: fc.constant('keep'),
+  });
+  const stream = kind('stream', {
+    ...common,
+    reads: fc.integer({ min: 1, max: 3 }),
+    pause: time,
+    leave: fc.constantFrom('return'),
   });
   const statement = weighted(
     [4, write],
     [4, gate],
+    [1, quorum],
+    [1, stream],
     [1, kind('sleep', { ms: time })],
     [1, kind('throw', {})],
     [2, kind('try', { body: inner })],
@@ -86,21 +108,64 @@ async function play(root) {
     );
   }
 
-  async function runGate({ gate, inputs, ...options }, frame) {
-    const { concurrency, timeout, inputTimeout } = options;
+  /** Each input gives its index. `keep` is told the inputs that stand; the rest are dropped. */
+  function prepare({ inputs, concurrency, timeout, inputTimeout, stragglers }, frame) {
     const order = clock++;
     const frames = inputs.map((_, turn) => frameIn(frame, { order, turn: concurrency && turn }));
-    const list = inputs.map((input, index) => {
+    const bare = inputs.map((input, index) => {
       if (input.kind === 'task') return () => runBody(input.body, frames[index]).then(() => index);
       const { task, undo } = effectIn(frames[index], input);
       return undoable(() => task().then(() => index), undo);
     });
+    return {
+      list: inputs.map((input, index) =>
+        input.optional ? optional(bare[index], 'fallback', input.optional) : bare[index],
+      ),
+      options: { concurrency, timeout, inputTimeout, stragglers },
+      keep: (given) =>
+        frames.forEach((input, index) => (input.dropped = input.failed = !given.includes(index))),
+    };
+  }
+
+  async function runGate(statement, frame) {
+    const { gate, inputs, stragglers, handler } = statement;
+    const { list, options, keep } = prepare(statement, frame);
     let given = [];
-    try {
-      const value = await PromiseLogic[gate](list, { concurrency, timeout, inputTimeout });
+    function receive(value) {
       given = [value].flat().map((item) => (item.status ? item.value : item));
+      // Every write of a quorum that passes stands, however late it lands.
+      if (stragglers) given = [...inputs.keys()];
+      keep(given);
+    }
+    async function handle(value) {
+      receive(value);
+      if (handler.ms) await after(handler.ms);
+      if (!handler.ok) throw 'thrown';
+    }
+    try {
+      const result = PromiseLogic[gate](list, options);
+      if (handler) await result.then(handle).maxTimer(handler.limit);
+      else receive(await result);
     } finally {
-      frames.forEach((input, index) => (input.dropped = input.failed = !given.includes(index)));
+      keep(given);
+    }
+  }
+
+  async function runStream(statement, frame) {
+    const { reads, pause, leave } = statement;
+    const { list, options, keep } = prepare(statement, frame);
+    const given = [];
+    try {
+      const entries = PromiseLogic.stream(list, options);
+      for await (const { value } of entries) {
+        given.push(value);
+        if (pause) await after(pause);
+        if (given.length < reads) continue;
+        if (leave === 'throw') await entries.throw('thrown');
+        break;
+      }
+    } finally {
+      keep(given);
     }
   }
 
@@ -135,6 +200,7 @@ async function play(root) {
           throw error;
         });
       } else if (kind === 'gate') await runGate(statement, frame);
+      else if (kind === 'stream') await runStream(statement, frame);
       else if (kind === 'sleep') await after(statement.ms);
       else if (kind === 'throw') throw 'thrown';
       else if (kind === 'try')
