@@ -60,7 +60,7 @@ test.each([
   ['the gate gives only reasons', (op) => allRejected([op('a')]), ['a']],
   ['not fails', (op) => not(op('a')), ['a']],
   ['it dissents', (op) => consensus([op('x'), op('y'), op('y')]), ['x']],
-  ['its task rejects', () => or([undoable(fail, () => expect(1).toBe(2))]), []],
+  ['its task rejects', (_, undone) => or([undoable(fail, () => undone.push('a'))]), []],
   ['a task returns it', (op) => and([() => op('a'), fail()]), ['a']],
   ['an outer gate keeps it', (op) => and([or([op('a')]), () => and([op('b')])]), []],
   ['an outer gate fails later', (op) => and([and([or([op('a')])]), failAfter(20)]), ['a']],
@@ -82,7 +82,7 @@ test.each([
   ],
 ])('when %s', async (_, call, expected) => {
   const { undone, op } = ledger();
-  call(op).catch(() => {});
+  call(op, undone).catch(() => {});
   await advance(100);
   expect(undone.sort()).toEqual(expected);
 });

@@ -239,11 +239,13 @@ describe('the rollback', () => {
   });
 
   test('gives each undo of a long sequence its own time', async () => {
+    const onUndoError = jest.fn();
     const log = await run(
       (write) =>
         and([write('a', 0, 80), write('b', 0, 80)], { concurrency: 1 }).then(() => fail('boom')),
-      { undoTimeout: 100, onUndoError: () => expect(1).toBe(2) },
+      { undoTimeout: 100, onUndoError },
     );
+    expect(onUndoError).not.toHaveBeenCalled();
     expect(log).toBe('do a, do b, undo b, undo a, threw boom');
   });
 

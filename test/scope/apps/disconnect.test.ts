@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { get } from 'node:http';
 import { describe, expect, test } from '@jest/globals';
 import { Controller, Get, Inject, Injectable, Sse, UseGuards } from '@nestjs/common';
@@ -11,14 +12,14 @@ import {
   undoable,
 } from 'nestjs-promise-logic';
 import { concat, defer, of } from 'rxjs';
-import { after, deferred, eventually } from '../../support/async.js';
+import { deferred, eventually, flush } from '../../support/async.js';
 import { ADAPTERS, boot, serve } from '../../support/servers.js';
 
 @Injectable()
 class Feed {
   constructor(@Inject('URL') private readonly url) {}
   async read() {
-    await after(1);
+    await flush();
     return or([({ signal }) => fetch(this.url, { signal }).then((response) => response.text())]);
   }
 }
@@ -27,7 +28,7 @@ class Feed {
 class Prices {
   constructor(@Inject(Feed) private readonly feed) {}
   async quote() {
-    await after(1);
+    await flush();
     return { price: await this.feed.read() };
   }
 }
@@ -85,8 +86,8 @@ class ByRoute {
       defer(() => this.orders.place()),
     );
   }
-  @Get('unmarked') unmarked() {
-    return this.orders.place();
+  @Get('unmarked') async unmarked() {
+    this.orders.events.push(await this.orders.place());
   }
 }
 
@@ -124,7 +125,7 @@ describe.each(ADAPTERS)('on %s', (_, adapter) => {
         'error',
         () => {},
       );
-    return { reads, connect, events: app.get(Orders).events, ...rest };
+    return { app, reads, connect, events: app.get(Orders).events, ...rest };
   }
 
   const KEPT = ['charged', 'ABORT_ERROR'];
@@ -162,12 +163,15 @@ describe.each(ADAPTERS)('on %s', (_, adapter) => {
   });
 
   test('without the decorator, the read goes on', async () => {
-    const { reads, connect, events } = await start();
+    const { app, reads, connect, events } = await start();
     const client = connect('/route/unmarked');
+    const [, response] = await once(app.getHttpServer(), 'request');
     await eventually(() => reads.length, 1);
     client.destroy();
-    await after(100);
+    await once(response, 'close');
+    await flush();
     expect([reads[0].closed, events]).toEqual([false, ['charged']]);
     reads[0].answer();
+    await eventually(() => events, ['charged', { quote: { price: '7' } }]);
   });
 });
