@@ -11,17 +11,19 @@ import { HOST, unlessMocked } from '../decorators/host.js';
 import { installFilter } from '../filters/install.js';
 import type { Host } from '../gates/internal.js';
 import { PromiseLogicShutdownModule } from '../module/shutdown/shutdown.module.js';
+import type { DatabaseClient, Queryable } from './clients/index.js';
 import type { DurableUndoOptions } from './options.js';
 import { OPTIONS, Runtime } from './runtime.js';
 import { ENLISTER } from './steps/durable-step.js';
 import { UndoJournal } from './undo-journal.js';
 
 /** `useFactory`, or `useClass` or `useExisting` with a `create()` method. */
-export type DurableUndoAsyncOptions = ConfigurableModuleAsyncOptions<DurableUndoOptions, 'create'>;
+export type DurableUndoAsyncOptions<Db extends DatabaseClient = Queryable> =
+  ConfigurableModuleAsyncOptions<DurableUndoOptions<Db>, 'create'>;
 
-const { ConfigurableModuleClass: Configurable } = new ConfigurableModuleBuilder<DurableUndoOptions>(
-  { moduleName: 'DurableUndo', optionsInjectionToken: OPTIONS },
-).build();
+const { ConfigurableModuleClass: Configurable } = new ConfigurableModuleBuilder<
+  DurableUndoOptions<DatabaseClient>
+>({ moduleName: 'DurableUndo', optionsInjectionToken: OPTIONS }).build();
 
 const root = (base: DynamicModule): DynamicModule => ({
   ...base,
@@ -50,12 +52,12 @@ export class DurableUndoModule {
   }
 
   /** Gives the whole app the undo journal, and makes this process recover what others leave. */
-  static forRoot(options: DurableUndoOptions): DynamicModule {
+  static forRoot(options: DurableUndoOptions<DatabaseClient>): DynamicModule {
     // Nest 10 serializes a module's values to tell modules apart, and a pool is large and circular.
     return root(Configurable.registerAsync({ useFactory: () => options }));
   }
 
-  static forRootAsync(options: DurableUndoAsyncOptions): DynamicModule {
+  static forRootAsync(options: DurableUndoAsyncOptions<DatabaseClient>): DynamicModule {
     return root(Configurable.registerAsync(options));
   }
 }

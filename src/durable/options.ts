@@ -1,19 +1,23 @@
 import {
-  check,
   checkBoolean,
   checkFunction,
   checkNumber,
   checkOptions,
-  isFunction,
   type Check,
   type Numeric,
 } from '../gates/internal.js';
-import type { Queryable } from './journal/database.js';
+import {
+  connectionOfDb,
+  isClient,
+  type DatabaseClient,
+  type DatabaseConnection,
+  type Queryable,
+} from './clients/index.js';
 import { checkTable, DEFAULT_TABLE } from './journal/sql.js';
 
-export interface DurableUndoOptions {
+export interface DurableUndoOptions<Db extends DatabaseClient = Queryable> {
   /** The PostgreSQL database. Give a pool, and not a connection on which you open transactions. */
-  db: Queryable;
+  db: Db;
   /** `table` or `schema.table` (default `promise_logic_undo`). */
   table?: string | undefined;
   /** How long a process may be silent before its steps are undone, in ms (default 30,000). */
@@ -29,7 +33,7 @@ export interface DurableUndoOptions {
 }
 
 export interface Settings {
-  db: Queryable;
+  db: DatabaseConnection;
   table: string;
   lease: number;
   pollInterval: number;
@@ -37,10 +41,6 @@ export interface Settings {
   backoff(attempt: number): number;
   migrate: boolean;
 }
-
-export const checkQueryable = check<Queryable>('an object with query(text, values)', (db) =>
-  isFunction((db as Queryable | undefined)?.query),
-);
 
 export const checkCount = checkNumber(
   'a whole number from 1, or Infinity',
@@ -50,7 +50,7 @@ export const checkCount = checkNumber(
 const checkPeriod = checkNumber('from 1 to 2147483647 ms', (ms) => ms >= 1 && ms < 2 ** 31);
 
 const CHECKS: Record<keyof DurableUndoOptions, Check> = {
-  db: checkQueryable,
+  db: (db) => db,
   table: checkTable,
   lease: checkPeriod,
   pollInterval: checkPeriod,
@@ -64,7 +64,7 @@ export const defaultBackoff = (attempt: number): number =>
   Math.min(1000 * 2 ** (attempt - 1), 600_000) * (1 - Math.random() / 4);
 
 export function readSettings(options: unknown): Settings {
-  if (isFunction((options as Queryable | undefined)?.query))
+  if (isClient(options))
     throw new TypeError('DurableUndoModule: the options are { db }, and not the database itself');
   const given = checkOptions<Partial<Settings>>(options, 'DurableUndoModule', CHECKS);
   return {
@@ -75,6 +75,6 @@ export function readSettings(options: unknown): Settings {
     backoff: defaultBackoff,
     migrate: true,
     ...given,
-    db: checkQueryable(given.db, 'DurableUndoModule: db'),
+    db: connectionOfDb(given.db),
   };
 }

@@ -1,7 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { check, checkOptions, currentAtomic } from '../gates/internal.js';
-import type { Queryable } from './journal/database.js';
-import { checkCount, checkQueryable } from './options.js';
+import { connectionOfTx, type TransactionClient } from './clients/index.js';
+import { checkCount } from './options.js';
 import { Runtime } from './runtime.js';
 import { decodeInput } from './steps/input.js';
 
@@ -57,9 +57,9 @@ export class UndoJournal {
    *   await journal.commit(tx);
    * });
    */
-  async commit(tx: Queryable): Promise<void> {
-    checkQueryable(tx, 'journal.commit: tx');
-    await this.#runtime.join(currentAtomic(), 'journal.commit').commitWith(tx);
+  async commit(tx: TransactionClient): Promise<void> {
+    const connection = connectionOfTx(tx);
+    await this.#runtime.join(currentAtomic(), 'journal.commit').commitWith(connection);
   }
 
   /** The steps that are kept as failed, in the order of their ids. */

@@ -1,17 +1,11 @@
-import { AsyncResource } from 'node:async_hooks';
 import { describeForLog } from '../../logging/describe.js';
 import { logger } from '../../logging/logger.js';
+import type { Connection } from '../clients/index.js';
 import { LATE, within } from '../time.js';
 import { FORMAT, LABEL, quote, statementsFor, undoJournalSql, type Statements } from './sql.js';
 
-/** A `pg` Pool or client, PGlite, a TypeORM `DataSource` or `EntityManager`, or the like. */
-export interface Queryable {
-  /** Takes `$1` placeholders, and gives the rows, or an object that has them as `rows`. */
-  query(text: string, values: unknown[]): PromiseLike<unknown>;
-}
-
 interface DatabaseOptions {
-  db: Queryable;
+  db: Connection;
   table: string;
   lease: number;
   migrate: boolean;
@@ -20,27 +14,16 @@ interface DatabaseOptions {
 const SLOW_START = 10_000;
 const STILL_WAITING = 'DurableUndoModule is still waiting for its db. Is that connected?';
 
-function rowsOf(result: unknown): unknown[] {
-  // TypeORM gives `[rows, count]` for an UPDATE or a DELETE.
-  if (Array.isArray(result)) return Array.isArray(result[0]) ? result[0] : result;
-  const { rows } = Object(result) as { rows?: unknown };
-  if (Array.isArray(rows)) return rows;
-  throw new TypeError('DurableUndoModule: query must give an array of rows, or { rows }');
-}
-
 /** Runs the journal's statements, and waits for none of them without end. */
 export class Database {
   /** How long a statement may take, its wait for a connection included. */
   readonly patience: number;
-  readonly #db: Queryable;
+  readonly #db: Connection;
   readonly #table: string;
   readonly #sql: Statements;
   readonly #migrate: boolean;
   #preparing: Promise<void> | undefined;
   #isReady = false;
-  // Some libraries send `query` to the transaction of the current async context. A write-ahead
-  // that joined the caller's transaction would be lost with it.
-  readonly #bootContext = new AsyncResource('UndoJournal');
 
   constructor({ db, table, lease, migrate }: DatabaseOptions) {
     this.#migrate = migrate;
@@ -51,14 +34,14 @@ export class Database {
   }
 
   run<Row>(statement: keyof Statements, values: unknown[]): Promise<Row[]> {
-    return this.#bootContext.runInAsyncScope(() => this.runOn(this.#db, statement, values));
+    return this.runOn(this.#db, statement, values);
   }
 
-  async runOn<Row>(db: Queryable, statement: keyof Statements, values: unknown[]): Promise<Row[]> {
+  async runOn<Row>(db: Connection, statement: keyof Statements, values: unknown[]): Promise<Row[]> {
     const send = (): PromiseLike<unknown> => db.query(this.#sql[statement], values);
     // A testing module may use a step before the app's `init`.
     const result = await within(this.patience, this.#isReady ? send() : this.prepare().then(send));
-    if (result !== LATE) return rowsOf(result) as Row[];
+    if (result !== LATE) return result as Row[];
     throw new Error(
       `The database gave no answer in ${this.patience} ms. The undo journal needs a connection ` +
         'of its own: do open transactions hold them all?',
@@ -67,15 +50,13 @@ export class Database {
 
   /** Creates the table if it may, and refuses one that this version cannot read. */
   prepare(): Promise<void> {
-    return (this.#preparing ??= this.#bootContext
-      .runInAsyncScope(() => this.#checkOrCreate())
-      .then(
-        () => void (this.#isReady = true),
-        (error: unknown) => {
-          this.#preparing = undefined;
-          throw error;
-        },
-      ));
+    return (this.#preparing ??= this.#checkOrCreate().then(
+      () => void (this.#isReady = true),
+      (error: unknown) => {
+        this.#preparing = undefined;
+        throw error;
+      },
+    ));
   }
 
   async #checkOrCreate(): Promise<void> {
@@ -104,7 +85,7 @@ export class Database {
 
   async #label(): Promise<string | undefined> {
     const result = await this.#setUp(this.#sql.format, [quote(this.#table)]);
-    return (rowsOf(result) as { label: string }[]).at(0)?.label;
+    return (result as { label: string }[]).at(0)?.label;
   }
 
   // With no time limit: a database that is still starting, as PGlite may be, takes its time.

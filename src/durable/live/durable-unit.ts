@@ -10,7 +10,7 @@ import {
 } from '../../gates/internal.js';
 import { logFailure } from '../../logging/logger.js';
 import { journalError } from '../errors.js';
-import type { Queryable } from '../journal/database.js';
+import type { Connection } from '../clients/index.js';
 import type { Parts } from '../parts.js';
 import { BEST_EFFORT_TIMEOUT_MS, within } from '../time.js';
 import { commit, withdraw } from './commit.js';
@@ -81,7 +81,7 @@ export class DurableUnit implements CommitHook, Home {
     this.unit.cancel({ message: `Cancelled: ${cause.message}`, cause });
   }
 
-  commitWith(tx: Queryable): Promise<void> {
+  commitWith(tx: Connection): Promise<void> {
     this.#transactions ??= new Transactions(this.parts, this.#id, () => (this.#isLost = true));
     return this.#transactions.join(tx, Promise.allSettled(this.#storing), () => {
       if (this.#isLost) return undefined;

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { BARE_HOST } from '../../decorators/host.js';
 import { noop, warnOnce } from '../../gates/internal.js';
 import { journalError } from '../errors.js';
-import type { Queryable } from '../journal/database.js';
+import { sqlStateOf, type Connection } from '../clients/index.js';
 import type { Parts } from '../parts.js';
 import { BEST_EFFORT_TIMEOUT_MS, LATE, within } from '../time.js';
 import { deadlineOf, idsOf } from './commit.js';
@@ -35,16 +35,9 @@ const NOT_AWAITED =
 
 const NOT_NULL_VIOLATION = '23502';
 
-function codeOf(error: unknown): string {
-  const { code, cause } = Object(error) as { code?: unknown; cause?: { code?: unknown } };
-  return String(code ?? cause?.code);
-}
-
-const isFromDatabase = (error: unknown): boolean => /^[\dA-Z]{5}$/.test(codeOf(error));
-
 /** A conflict reaches the caller as it is, for the code that tries transactions again. */
 const forCaller = (error: unknown): unknown =>
-  codeOf(error).startsWith('40') ? error : journalError('notCommitted', error);
+  sqlStateOf(error)?.startsWith('40') ? error : journalError('notCommitted', error);
 
 /** The user's transactions with which one `atomic` is to commit. */
 export class Transactions {
@@ -59,7 +52,7 @@ export class Transactions {
 
   /** `choose` gives the steps to commit, or nothing if their lease is lost. */
   join(
-    tx: Queryable,
+    tx: Connection,
     ready: Promise<unknown>,
     choose: () => LiveStep[] | undefined,
   ): Promise<void> {
@@ -91,7 +84,7 @@ export class Transactions {
   }
 
   async #join(
-    tx: Queryable,
+    tx: Connection,
     ready: Promise<unknown>,
     choose: () => LiveStep[] | undefined,
   ): Promise<void> {
@@ -111,9 +104,9 @@ export class Transactions {
     try {
       if ((await database.runOn(tx, 'mark', this.#markOf(pledge, xid))).length) return;
     } catch (error) {
-      if (!chosen || codeOf(error) === NOT_NULL_VIOLATION) throw this.#lose(pledge);
+      if (!chosen || sqlStateOf(error) === NOT_NULL_VIOLATION) throw this.#lose(pledge);
       // Some drivers refuse a statement once their transaction has ended.
-      if (isFromDatabase(error) || !(await this.#hasCommitted(pledge))) throw forCaller(error);
+      if (sqlStateOf(error) || !(await this.#hasCommitted(pledge))) throw forCaller(error);
     }
     // A pool runs each statement alone, so only a real transaction can have written before.
     if (written) {
@@ -177,7 +170,7 @@ export class Transactions {
       await this.parts.database.run('mark', this.#markOf(pledge, null));
       pledge.verdict = 'committed';
     } catch (error) {
-      if (codeOf(error) !== NOT_NULL_VIOLATION) throw error;
+      if (sqlStateOf(error) !== NOT_NULL_VIOLATION) throw error;
       this.#lose(pledge);
     }
   }
