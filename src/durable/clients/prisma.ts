@@ -1,0 +1,30 @@
+import { hasMethods, type Library, type Send } from './library.js';
+import { arrayAsText, replacePlaceholders } from './parameters.js';
+
+interface PrismaClient {
+  $queryRawUnsafe(text: string, ...values: unknown[]): PromiseLike<unknown>;
+  /** Not public. Without it, another database system fails at the first statement instead. */
+  _activeProvider?: string;
+}
+
+const isTransaction = (client: PrismaClient): boolean => !hasMethods(client, '$connect');
+
+// Prisma's Rust engine encodes a value for the type of its placeholder, so that has to be text.
+const typeArraysAsText = (text: string, values: unknown[]): string =>
+  replacePlaceholders(text, values, (value, placeholder) =>
+    Array.isArray(value) ? `${placeholder}::text` : placeholder,
+  );
+
+const sendWith =
+  (client: PrismaClient): Send =>
+  (text, values) =>
+    client.$queryRawUnsafe(typeArraysAsText(text, values), ...values.map(arrayAsText));
+
+export const prisma: Library<PrismaClient> = {
+  name: 'Prisma',
+  matches: (value) => hasMethods(value, '$queryRawUnsafe'),
+  dialectOf: (client) => client._activeProvider,
+  forDb: (client) => (isTransaction(client) ? undefined : sendWith(client)),
+  forTx: (client) => (isTransaction(client) ? sendWith(client) : undefined),
+  droppingTools: '`prisma db push` and `prisma migrate dev`',
+};
