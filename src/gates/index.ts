@@ -9,7 +9,7 @@ export {
 export { createFlipFlop, type FlipFlop } from './api/flip-flop.js';
 export { GatePromise } from './engine/gate-promise.js';
 export type { Gates } from './api/gate-types.js';
-export type { GateName } from './types/gate-name.js';
+export type { GateName } from './types/names.js';
 export {
   PromiseLogic,
   allFulfilled,

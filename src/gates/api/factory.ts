@@ -1,6 +1,6 @@
 import { check, checkOptions, checkText, refuse, type Check } from '../support/arguments.js';
 import { DEFAULT_HOST } from '../engine/host.js';
-import type { GateName } from '../types/gate-name.js';
+import type { GateName } from '../types/names.js';
 import type { Gates, Step } from './gate-types.js';
 import { createGates, createStep } from './gates.js';
 import type { GateObserver } from '../types/observer.js';
@@ -13,30 +13,33 @@ export interface Naming {
   rename?: { [Gate in GateName]?: string | undefined } | undefined;
 }
 
+/** The options of `createPromiseLogic`. */
 export interface FactoryOptions extends Naming {
+  /** They see every call of the gates that are made. */
   observers?: readonly GateObserver[] | undefined;
 }
 
+/** `T[Key]` if it is a string, and else `Otherwise`. */
 type TextAt<T, Key extends string, Otherwise extends string> =
   T extends Record<Key, infer Text extends string> ? Text : Otherwise;
 
-type Stem<N, Gate extends GateName> = N extends { rename: infer Rename }
+type Renamed<N, Gate extends GateName> = N extends { rename: infer Rename }
   ? TextAt<Rename, Gate, Gate>
   : Gate;
 
-type Affixed<
+type WithAffixes<
   N,
   Name extends string,
 > = `${TextAt<N, 'prefix', ''>}${Name}${TextAt<N, 'suffix', ''>}`;
 
 /** The gates under the names that `N` gives them. */
 export type NamedGates<N extends Naming> = {
-  [Gate in GateName as Affixed<N, Stem<N, Gate>>]: Gates[Gate];
+  [Gate in GateName as WithAffixes<N, Renamed<N, Gate>>]: Gates[Gate];
 };
 
 /** `step` between the prefix and the suffix, unless a gate has been given that name. */
 export type NamedStep<N extends Naming> = Record<
-  Exclude<Affixed<N, 'step'>, keyof NamedGates<N>>,
+  Exclude<WithAffixes<N, 'step'>, keyof NamedGates<N>>,
   Step
 >;
 
@@ -72,7 +75,9 @@ export const stepName = ({ prefix = '', suffix = '' }: Naming): string => `${pre
  * The gates under custom names, or with observers.
  *
  * @example
+ * ```ts
  * const { api_all } = createPromiseLogic({ prefix: 'api_', rename: { and: 'all' } });
+ * ```
  */
 export function createPromiseLogic<const N extends FactoryOptions = Record<never, never>>(
   options?: N & { rename?: Record<Exclude<keyof N['rename'], GateName>, never> },
@@ -80,7 +85,7 @@ export function createPromiseLogic<const N extends FactoryOptions = Record<never
   const checked = checkOptions<FactoryOptions>(options, 'createPromiseLogic', FACTORY_CHECKS);
   const host = { ...DEFAULT_HOST, observers: checked.observers };
   const gates = renameGates(createGates(host), checked);
-  // Not enumerable: what lists the result's members gets the gates, each of which takes a list.
+  // `step` is not enumerable, so that code which loops over the result meets only the gates.
   if (!(stepName(checked) in gates))
     Object.defineProperty(gates, stepName(checked), { value: createStep(host), writable: true });
   return gates as NamedGates<N> & NamedStep<N>;

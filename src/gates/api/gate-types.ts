@@ -25,7 +25,7 @@ import type {
 } from '../types/option-types.js';
 import type { Given, InputMeant, InputsMeant } from '../types/type-argument.js';
 
-/** The gates under their standard names. `T` is only for a caller to state; `I` is inferred. */
+/** The gates under their standard names. `I` is inferred; `T` is for a caller who states a type. */
 export interface Gates {
   /** Every value, if every input succeeds. */
   and: <T = Inputs, I extends Inputs = InputsMeant<T>>(
@@ -114,10 +114,7 @@ export interface Gates {
   ) => AsyncIterableIterator<StreamEntry<OneValue<Given<I>>, KeyOf<Given<I>>>>;
 }
 
-/**
- * Runs one input and gives its value, so that it can be timed, cancelled and undone. It rejects
- * with the input's own reason, unless `errorType` or `errorMessage` asks for a `STEP_ERROR`.
- */
+/** The type of `step`, which runs one input and gives its value. */
 export type Step = <T extends AnyInput = AnyInput, I extends AnyInput = InputMeant<T>>(
   input: I,
   options?: GateOptions<InputValue<I>>,

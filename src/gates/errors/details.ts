@@ -1,4 +1,4 @@
-import type { ErrorKind } from '../types/error-kind.js';
+import type { ErrorKind } from '../types/names.js';
 import type { InputKey } from '../types/input-types.js';
 
 export type { ErrorKind };

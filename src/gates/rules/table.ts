@@ -1,6 +1,6 @@
 import type { ErrorKind } from '../errors/error.js';
 import { optionsReader, refuse, type Check } from '../support/arguments.js';
-import type { GateName } from '../types/gate-name.js';
+import type { GateName } from '../types/names.js';
 import {
   AT_LEAST,
   COLLECT,

@@ -5,13 +5,13 @@ export interface Keyed {
   readonly key: InputKey;
 }
 
-/** Steers the hedging of one call. */
+/** Decides when one call of a gate starts its extra tasks. */
 export interface HedgePlan {
   /** Whether the first extra task is due at once. */
   readonly eager: boolean;
   /** Milliseconds until the next extra task is due. */
   delay(): number;
-  /** Asked when one is due, with the ms that the call has in all. Yes means that it starts. */
+  /** Whether the extra task that is now due may start. `timeLimit` is the whole call's, in ms. */
   allows(timeLimit: number): boolean;
   started(task: Keyed, extra: boolean): void;
   ended(task: Keyed, outcome: 'fulfilled' | 'rejected' | 'timed out'): void;
@@ -19,8 +19,9 @@ export interface HedgePlan {
   close(): void;
 }
 
+/** What the engine needs of an `adaptiveHedge`, which many calls share. */
 export interface HedgePolicy {
-  /** Set if it seems to be misused. */
+  /** A message to log, if the hedge seems to be misused. */
   readonly warning: string | undefined;
   /** Puts `tasks` in the order in which to start them. */
   plan(tasks: Keyed[]): HedgePlan;

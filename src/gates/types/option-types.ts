@@ -6,11 +6,11 @@ export type Numeric = number | string;
 /** `value` is what could not be undone; it is `undefined` where there is none. */
 export type UndoErrorHandler = (error: unknown, key: InputKey, value: unknown) => unknown;
 
-/** What a hedge has learnt. */
+/** What an adaptive hedge has learnt. */
 export interface HedgeSnapshot {
   /** Milliseconds after which a call is now hedged. */
   delay: number;
-  /** Extra calls as a share of the needed ones, lately. */
+  /** Recent extra calls, as a share of the calls that were needed. */
   spend: number;
   /** The inputs that it knows, in the order in which it would start them. */
   ranking: InputKey[];
@@ -19,6 +19,7 @@ export interface HedgeSnapshot {
 /** A hedge that tunes itself. `adaptiveHedge()` makes one. */
 export interface AdaptiveHedge {
   readonly [Symbol.toStringTag]: 'AdaptiveHedge';
+  /** What it has learnt so far, for a dashboard or a log. */
   snapshot(): HedgeSnapshot;
 }
 
@@ -38,10 +39,11 @@ export interface CommonOptions<T = unknown> {
   accept?(value: T, key: InputKey): boolean;
   /** True ends the gate at once with that input's own reason, and no further task starts. */
   fatal?(reason: unknown, key: InputKey): boolean;
-  /** Receives the error of an undo that failed, and the value that stands, in place of the log. */
-  onUndoError?(error: unknown, key: InputKey, value: unknown): unknown;
+  /** Receives the error of an undo that failed, and the value that was not undone, in place of the log. */
+  onUndoError?(error: unknown, key: InputKey, value?: unknown): unknown;
 }
 
+/** The options of `allFulfilled` and `allRejected`. */
 export interface CollectOptions<T = unknown> extends CommonOptions<T> {
   /** Settle as soon as the verdict is certain, with the values so far. */
   early?: boolean | undefined;
@@ -55,13 +57,15 @@ export interface GateOptions<T = unknown> extends CollectOptions<T> {
   errorMessage?: string | undefined;
 }
 
+/** The options of `or`, and of each gate that can do without some of its tasks. */
 export interface HedgeOptions<T = unknown> extends GateOptions<T> {
   /** Start only the tasks needed, and one more after every so many milliseconds. */
   hedge?: Numeric | AdaptiveHedge | undefined;
-  /** `'keep'` answers early, and leaves the running tasks to finish and their writes to stand. */
+  /** `'keep'` answers early, lets the running tasks finish, and does not undo them. */
   stragglers?: 'keep' | 'cancel' | undefined;
 }
 
+/** The options of a gate whose inputs can count for more or less than one. */
 export interface WeightOptions<T = unknown> extends HedgeOptions<T> {
   /** What each input counts for (default 1), in a list or by name. */
   weights?:
@@ -71,17 +75,22 @@ export interface WeightOptions<T = unknown> extends HedgeOptions<T> {
     | undefined;
 }
 
+/** The options of `majority`. */
 export interface MajorityOptions<T = unknown> extends WeightOptions<T> {
   /** The share of inputs to exceed, from 0 to 1 (default 0.5). 1 means all. */
   max?: Numeric | undefined;
 }
 
+/** The options of `atMost` and `exactly`. */
 export interface CountOptions<T = unknown> extends GateOptions<T> {
+  /** The number that the count of successes is compared with. */
   count: Numeric;
 }
 
+/** The options of `atLeast`. */
 export interface AtLeastOptions<T = unknown> extends CountOptions<T>, WeightOptions<T> {}
 
+/** The options of `consensus`. */
 export interface ConsensusOptions<T = unknown> extends MajorityOptions<T> {
   /** How many inputs must agree, in place of `max`. */
   count?: Numeric | undefined;

@@ -1,1 +1,0 @@
-export type ErrorKind = 'too-few' | 'too-many' | 'split' | 'timeout' | 'aborted';
