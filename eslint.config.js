@@ -6,7 +6,7 @@ import globals from 'globals';
 import ts from 'typescript-eslint';
 
 const NEST = ['@nestjs/common', '@nestjs/core', 'rxjs', 'node:.+'];
-const CORE = ['gates', 'results', 'atomic', 'logging', 'decorators', 'filters'];
+const CORE = ['gates', 'results', 'atomic', 'logging', 'nest-internals', 'decorators', 'filters'];
 
 /** What each folder of `src` may import: other folders, and packages. */
 const LAYERS = {
@@ -14,8 +14,12 @@ const LAYERS = {
   results: { folders: [], packages: [] },
   atomic: { folders: ['gates'], packages: ['node:.+'] },
   logging: { folders: ['gates'], packages: NEST },
-  decorators: { folders: ['gates', 'results', 'atomic', 'logging'], packages: NEST },
-  filters: { folders: ['gates', 'results', 'logging'], packages: NEST },
+  'nest-internals': { folders: ['gates', 'logging'], packages: [...NEST, '@nestjs/core/.+'] },
+  decorators: {
+    folders: ['gates', 'results', 'atomic', 'logging', 'nest-internals'],
+    packages: NEST,
+  },
+  filters: { folders: ['gates', 'results', 'logging', 'nest-internals'], packages: NEST },
   module: { folders: CORE, packages: NEST },
   durable: { folders: [...CORE, 'module'], packages: NEST },
   integrations: { folders: [...CORE, 'module', 'durable'], packages: NEST },

@@ -1,4 +1,5 @@
 import type { ExecutionContext } from '@nestjs/common';
+import { responseOnSocket } from '../nest-internals/http.js';
 
 interface Emitter {
   once(event: string, listener: () => void): unknown;
@@ -6,7 +7,7 @@ interface Emitter {
 
 interface RawRequest {
   res?: RawResponse;
-  socket?: { destroyed?: boolean; _httpMessage?: RawResponse | null };
+  socket?: { destroyed?: boolean };
   /** Only under HTTP/2. */
   stream?: Emitter & { aborted: boolean };
   httpVersionMajor?: number;
@@ -38,10 +39,8 @@ function exchangeOf(context: ExecutionContext): Exchange {
   return (type === 'graphql' && context.getArgs<(Exchange | undefined)[]>().at(-2)) || {};
 }
 
-// Apollo on Fastify hands over only the request, from which the socket alone leads to the response.
 function responseTo(request: RawRequest | undefined): RawResponse | undefined {
-  const current = request?.socket?._httpMessage;
-  return request?.res ?? (current && current.req === request ? current : undefined);
+  return request && (request.res ?? (responseOnSocket(request) as RawResponse | undefined));
 }
 
 function signalFor(source: object, watch: (abort: () => void) => void): AbortSignal {
@@ -66,8 +65,8 @@ export function signalOf(context: ExecutionContext): AbortSignal | undefined {
   if (stream) {
     return signalFor(stream, (abort) => (stream.aborted ? abort() : stream.once('aborted', abort)));
   }
-  const response = [reply?.raw, reply, responseTo(request)].find((candidate) => candidate?.once);
-  if (!response) return;
+  const response = [reply?.raw, reply].find((candidate) => candidate?.once) ?? responseTo(request);
+  if (!response?.once) return;
   // The response is watched, not the request: that one closes as soon as its body has been read.
   return signalFor(response, (abort) => {
     const onClose = (): void => {

@@ -5,7 +5,7 @@ export { Call, passedOn, type Rejection } from './engine/call.js';
 export { callSafely, DEFAULT_HOST, defaultsFor, warnOnce, type Host } from './engine/host.js';
 export { Context } from './engine/jobs/task-context.js';
 export { reportUndoError } from './engine/jobs/undoer.js';
-export { Outstanding } from './engine/outstanding.js';
+export { Outstanding, type OutstandingWork } from './engine/outstanding.js';
 export { Run, timed } from './engine/run.js';
 export { beginTimed } from './engine/timer.js';
 export {

@@ -1,70 +1,62 @@
-import type { Ticket } from '../undo/effect.js';
+/** What a piece of work may say about itself. */
+interface Work {
+  /** Names it, for a shutdown that has to leave it. */
+  label?: string;
+  /** It has no undo, so nothing is lost if the process ends first. */
+  readOnly?: boolean;
+}
 
-/** A link of a ring. A `Set` would cost a tenth of an `atomic`: it is rebuilt each time it empties. */
-class Entry implements Ticket {
-  previous: Entry = this;
-  next: Entry = this;
-  readonly work: { label?: string };
-  readonly #onRelease: () => void;
+/** One piece of work, until it is released. */
+export class OutstandingWork {
+  /** Whether some app's shutdown has given up on it. */
+  isAbandoned = false;
+  #onRelease: (() => void)[] | undefined;
 
-  constructor(work: object, onRelease: () => void) {
-    this.work = work;
-    this.#onRelease = onRelease;
-  }
-
-  insertBefore(next: Entry): this {
-    this.next = next;
-    this.previous = next.previous;
-    this.previous.next = next.previous = this;
-    return this;
-  }
+  constructor(
+    readonly work: Work,
+    private readonly all: Set<OutstandingWork>,
+  ) {}
 
   release(): void {
-    if (this.next === this) return;
-    this.previous.next = this.next;
-    this.next.previous = this.previous;
-    this.previous = this.next = this;
-    this.#onRelease();
+    this.all.delete(this);
+    this.#onRelease?.splice(0).forEach((resolve) => resolve());
+  }
+
+  released(): Promise<void> {
+    if (!this.all.has(this)) return Promise.resolve();
+    return new Promise((resolve) => (this.#onRelease ??= []).push(resolve));
   }
 }
 
-/** Counts the work that a shutdown has to wait for: undoables, the gates that hold them, and undos. */
+/** The work that a shutdown has to wait for: undoables, the gates that hold them, and undos. */
 export class Outstanding {
-  #size = 0;
-  readonly #waiting: (() => void)[] = [];
-  readonly #onRelease = (): void => {
-    if (--this.#size || !this.#waiting.length) return;
-    for (const resolve of this.#waiting.splice(0)) resolve();
-  };
-  readonly #head = new Entry({}, this.#onRelease);
+  readonly #all = new Set<OutstandingWork>();
+  readonly #listeners = new Set<() => void>();
 
   get size(): number {
-    return this.#size;
+    return this.#all.size;
   }
 
-  /** Those that say what they are, for a shutdown that has to leave them. */
-  get labels(): string[] {
-    return this.#entries.flatMap(({ work }) => work.label ?? []);
+  add(work: object): { release(): void } {
+    const entry = new OutstandingWork(work, this.#all);
+    this.#all.add(entry);
+    if (this.#listeners.size && !entry.work.readOnly) this.#listeners.forEach((call) => call());
+    return entry;
   }
 
-  add(work: object): Ticket {
-    this.#size++;
-    return new Entry(work, this.#onRelease).insertBefore(this.#head);
+  /** Oldest first. */
+  values(): IterableIterator<OutstandingWork> {
+    return this.#all.values();
   }
 
   /** Fulfils once nothing is left. By the time that its caller resumes, there may be more. */
-  idle(): Promise<void> {
-    return new Promise((resolve) => (this.#size ? this.#waiting.push(resolve) : resolve()));
+  async idle(): Promise<void> {
+    for (const entry of this.#all) await entry.released();
   }
 
-  /** Gives up on the work that there is now, so that no later wait is held up by it. */
-  forget(): void {
-    for (const entry of this.#entries) entry.release();
-  }
-
-  get #entries(): Entry[] {
-    const entries = [];
-    for (let entry = this.#head.next; entry !== this.#head; entry = entry.next) entries.push(entry);
-    return entries;
+  /** Calls `listener` each time that work with an undo is added. Returns a function that stops it. */
+  onUndoableWork(listener: () => void): () => void {
+    this.#listeners.add(listener);
+    return () => void this.#listeners.delete(listener);
   }
 }

@@ -1,71 +1,96 @@
-import type { EventEmitter } from 'node:events';
 import type { Server, ServerResponse } from 'node:http';
-import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
+import { Inject, Injectable, type HttpServer } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { Outstanding } from '../../gates/internal.js';
+import { closesConnectionsByForce, moveToFrontOfExpress } from '../../nest-internals/http.js';
+
+interface Fastify {
+  addHook(
+    name: 'onRequest',
+    hook: (request: unknown, reply: { raw: ServerResponse }, done: () => void) => void,
+  ): void;
+}
 
 /** Streams and Socket.IO's long polls end only when a later part of the shutdown ends them. */
 const staysOpen = ({ headersSent, req }: ServerResponse): boolean =>
   headersSent ||
-  !!req.headers.accept?.includes('text/event-stream') ||
-  /[?&]EIO=\d/.test(req.url ?? '');
+  !!req?.headers.accept?.includes('text/event-stream') ||
+  /[?&]EIO=\d/.test(req?.url ?? '');
 
-/** `_httpMessage` is the response that a socket is busy with, as Node's `closeIdleConnections` reads it. */
-const responseOf = (item: object): ServerResponse | null | undefined =>
-  'req' in item
-    ? (item as ServerResponse)
-    : (item as { _httpMessage?: ServerResponse | null })._httpMessage;
+/** A serverless wrapper's response may emit only one of the two. */
+const onEnd = (response: ServerResponse, listener: (this: ServerResponse) => void): unknown =>
+  response.on('close', listener).on('finish', listener);
 
-/** Knows the HTTP requests in flight, any of which may be on its way to a gate. */
+/**
+ * Knows the HTTP requests in flight, any of which may be on its way to a gate. It watches the
+ * framework as well as Nest's server, since an app may be served by a server of the user's own.
+ */
 @Injectable()
-export class OpenRequests implements OnModuleInit {
-  /** How many requests there have been since `current()` was first asked. */
-  seen = 0;
-  #server: Partial<Server> | undefined;
-  /** The sockets of HTTP/1, and the responses of HTTP/2. */
-  readonly #open = new Set<EventEmitter>();
-  readonly #count = (): void => void this.seen++;
+export class OpenRequests {
+  /** How many requests there have been. */
+  arrivals = 0;
+  private readonly open = new Set<ServerResponse>();
+  private readonly forget: (this: ServerResponse) => void;
+  private watchedFastify: unknown;
 
-  constructor(@Inject(HttpAdapterHost) private readonly adapters: HttpAdapterHost) {}
-
-  // A socket knows its response, so an HTTP/1 request costs nothing until the shutdown.
-  onModuleInit(): void {
-    const server = this.adapters.httpAdapter?.getHttpServer() as Partial<Server> | undefined;
-    if (!server?.prependListener) return;
-    this.#server = server;
-    const open = this.#open;
-    function onClose(this: EventEmitter): void {
+  constructor(@Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost) {
+    const { open } = this;
+    this.forget = function () {
       open.delete(this);
-    }
-    const keep = (item: EventEmitter): void => void open.add(item.on('close', onClose));
-    server.prependListener('connection', keep);
-    server.prependListener('secureConnection', keep);
-    if (!('updateSettings' in server)) return;
-    server.prependListener('request', (request, response) => {
-      if (request.httpVersionMajor === 2) keep(response);
-    });
+    };
+    // Now, to come before the app's own hooks. A testing module has no adapter yet.
+    if (adapterHost.httpAdapter?.getType?.() === 'fastify')
+      this.watchFastify(adapterHost.httpAdapter);
+  }
+
+  /** Call it when Nest sets up the middleware: the server exists by then, and no route does. */
+  watch(): void {
+    const adapter = this.adapterHost.httpAdapter as HttpServer | undefined;
+    if (!adapter) return;
+    const server = adapter.getHttpServer() as Partial<Server> | undefined;
+    server?.prependListener?.('request', (_, response) => this.add(response));
+    const type = adapter.getType?.();
+    if (type === 'fastify') this.watchFastify(adapter);
+    else if (type === 'express' || type === 'node') this.watchWithMiddleware(adapter);
   }
 
   /** Those in flight now. Later ones are left out, or a busy server would never be done. */
-  current(): Outstanding {
-    this.#server?.off?.('request', this.#count).on('request', this.#count);
+  inFlight(): Outstanding {
     const requests = new Outstanding();
-    if (!this.#open.size || this.#cutAtClose) return requests;
-    for (const response of [...this.#open].map(responseOf)) {
-      if (!response || staysOpen(response)) continue;
-      const ticket = requests.add(response);
-      response.once('close', () => ticket.release());
+    if (!this.open.size || closesConnectionsByForce(this.adapterHost.httpAdapter)) return requests;
+    for (const response of this.open) {
+      if (staysOpen(response)) continue;
+      const ticket = requests.add({});
+      onEnd(response, () => ticket.release());
     }
     return requests;
   }
 
-  /** Whether the app has `forceCloseConnections`, of which a provider can see only these traces. */
-  get #cutAtClose(): boolean {
-    const adapter = this.adapters.httpAdapter;
-    const { openConnections } = adapter as { openConnections?: Set<unknown> };
-    const { initialConfig } = adapter.getInstance<{
-      initialConfig?: { forceCloseConnections?: unknown };
-    }>();
-    return !!openConnections?.size || initialConfig?.forceCloseConnections === true;
+  private watchFastify(adapter: HttpServer): void {
+    const fastify = adapter.getInstance() as Fastify;
+    if (this.watchedFastify === fastify) return;
+    this.watchedFastify = fastify;
+    fastify.addHook('onRequest', (_, reply, done) => {
+      this.add(reply.raw);
+      done();
+    });
+  }
+
+  private watchWithMiddleware(adapter: HttpServer): void {
+    const noteOpenRequest = (_: unknown, response: unknown, next?: () => void): void => {
+      this.add(response as ServerResponse);
+      next?.();
+    };
+    adapter.use(noteOpenRequest as Parameters<HttpServer['use']>[1]);
+    if (adapter.getType() === 'express') moveToFrontOfExpress(adapter);
+  }
+
+  private add(response: ServerResponse): void {
+    if (this.open.has(response) || response.destroyed || response.writableEnded) return;
+    this.arrivals++;
+    // A pipelined request waits for the socket, and emits no `close` if the client leaves first.
+    if (response.socket === null) return void response.once('socket', () => this.add(response));
+    this.open.add(response);
+    onEnd(response, this.forget);
   }
 }

@@ -1,46 +1,44 @@
-import { Inject, Module, type OnApplicationShutdown, type OnModuleDestroy } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
+import {
+  Inject,
+  Module,
+  type NestModule,
+  type OnApplicationShutdown,
+  type OnModuleDestroy,
+} from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
+import { setHookOrder } from '../../nest-internals/container.js';
 import { Drain } from './drain.js';
 import { OpenRequests } from './open-requests.js';
 import { ShutdownStages } from './stages.js';
 
-/** For each app, the bookend that Nest calls first. */
-const leaders = new WeakMap<ShutdownStages, Bookend>();
-
 /**
- * Nest calls hooks one module at a time, in order of `distance` from the root: at shutdown, Nest 10
- * from the farthest, later versions from the nearest. With a module beyond each end, one of the two
- * comes before all others and one after, whichever way Nest goes.
+ * At shutdown, Nest 10 begins with the module that is farthest from the root, and later versions
+ * with the nearest. So there is one such module beyond each end: whichever way Nest goes, one of the
+ * two gets each hook before all other modules, and one after them.
  */
-abstract class Bookend implements OnModuleDestroy, OnApplicationShutdown {
-  constructor(
-    private readonly stages: ShutdownStages,
-    modules: ModulesContainer,
-    distance: number,
-  ) {
-    // Nest has measured the distances by now, and sorts by them when it calls its first hook.
-    for (const module of modules.values()) {
-      if (module.metatype === new.target) module.distance = distance;
-    }
-  }
+abstract class FirstOrLastModule implements OnModuleDestroy, OnApplicationShutdown {
+  private isFirst = false;
+
+  constructor(private readonly stages: ShutdownStages) {}
 
   async onModuleDestroy(): Promise<void> {
-    if (!leaders.has(this.stages)) leaders.set(this.stages, this);
-    if (leaders.get(this.stages) === this) await this.stages.run('closing');
+    this.isFirst ||= !this.stages.hasBegun;
+    if (this.isFirst) await this.stages.run('closing');
   }
 
   onApplicationShutdown(): Promise<void> {
-    return this.stages.run(leaders.get(this.stages) === this ? 'serversClosed' : 'closed');
+    return this.stages.run(this.isFirst ? 'serversClosed' : 'closed');
   }
 }
 
 @Module({ providers: [ShutdownStages], exports: [ShutdownStages] })
-class PromiseLogicStagesModule extends Bookend {
+class PromiseLogicStagesModule extends FirstOrLastModule {
   constructor(
     @Inject(ShutdownStages) stages: ShutdownStages,
-    @Inject(ModulesContainer) modules: ModulesContainer,
+    @Inject(ModuleRef) moduleRef: ModuleRef,
   ) {
-    super(stages, modules, -Infinity);
+    super(stages);
+    setHookOrder(moduleRef, PromiseLogicStagesModule, -Infinity);
   }
 }
 
@@ -53,12 +51,18 @@ class PromiseLogicStagesModule extends Bookend {
   providers: [Drain, OpenRequests],
   exports: [PromiseLogicStagesModule, Drain],
 })
-export class PromiseLogicShutdownModule extends Bookend {
+export class PromiseLogicShutdownModule extends FirstOrLastModule implements NestModule {
   constructor(
     @Inject(ShutdownStages) stages: ShutdownStages,
-    @Inject(ModulesContainer) modules: ModulesContainer,
+    @Inject(ModuleRef) moduleRef: ModuleRef,
+    @Inject(OpenRequests) private readonly requests: OpenRequests,
   ) {
+    super(stages);
     // Nest 11 and 12 put global modules at `Number.MAX_VALUE`.
-    super(stages, modules, Infinity);
+    setHookOrder(moduleRef, PromiseLogicShutdownModule, Infinity);
+  }
+
+  configure(): void {
+    this.requests.watch();
   }
 }

@@ -9,15 +9,17 @@ export type Stage = 'closing' | 'serversClosed' | 'closed';
 
 /** Points of an app's shutdown that no provider's own hook can reach. */
 export class ShutdownStages {
-  readonly #steps: { stage: Stage; step: () => unknown }[] = [];
+  hasBegun = false;
+  private readonly steps: { stage: Stage; step: () => unknown }[] = [];
 
   /** The steps of one stage run side by side, and the shutdown goes on once all have ended. */
   on(stage: Stage, step: () => unknown): void {
-    this.#steps.push({ stage, step });
+    this.steps.push({ stage, step });
   }
 
   async run(reached: Stage): Promise<void> {
-    const due = this.#steps.filter(({ stage }) => stage === reached);
+    this.hasBegun = true;
+    const due = this.steps.filter(({ stage }) => stage === reached);
     await Promise.all(
       due.map(async ({ step }) => {
         try {
