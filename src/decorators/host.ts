@@ -5,6 +5,12 @@ import { logFailure, logger } from '../logging/logger.js';
 /** The token of the app's host, and the property under which a decorated instance gets it. */
 export const HOST = Symbol.for('nestjs-promise-logic.host');
 
+/**
+ * The token of the host for decorated providers. It differs from `HOST` so that `forRootAsync`'s
+ * factory can inject such a provider, which then cannot wait for the factory's options.
+ */
+export const DECORATOR_HOST = Symbol.for('nestjs-promise-logic.decorator-host');
+
 /** The key of a property that is `true` on the hosts that the module makes, in either build. */
 export const GENUINE = Symbol.for('nestjs-promise-logic.genuine-host');
 
@@ -30,7 +36,7 @@ export function injectHost(target: object): void {
   if (typeof target === 'function' || Object.hasOwn(target, HOST)) return;
   // Without a getter, V8 reads it slowly enough to add a third to the call of a class made with `new`.
   Object.defineProperty(target, HOST, { get: noop, set: keepHidden, configurable: true });
-  Inject(HOST)(target, HOST);
+  Inject(DECORATOR_HOST)(target, HOST);
   Optional()(target, HOST);
 }
 

@@ -6,9 +6,8 @@ import {
   type ConfigurableModuleAsyncOptions,
   type DynamicModule,
 } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { HOST, unlessMocked } from '../decorators/host.js';
-import { installFilter } from '../filters/install.js';
+import { GateReplies, PromiseLogicRepliesModule } from '../filters/gate-replies.js';
 import type { Host } from '../gates/internal.js';
 import { PromiseLogicShutdownModule } from '../module/shutdown/shutdown.module.js';
 import type { DatabaseClient, Queryable } from './clients/index.js';
@@ -38,17 +37,12 @@ const root = (base: DynamicModule): DynamicModule => ({
   exports: [ENLISTER, UndoJournal],
 });
 
-@Module({ imports: [PromiseLogicShutdownModule] })
+@Module({ imports: [PromiseLogicRepliesModule, PromiseLogicShutdownModule] })
 export class DurableUndoModule {
   /** @internal */
-  constructor(
-    @Inject(ModulesContainer) modules: ModulesContainer,
-    @Inject(HttpAdapterHost) adapterHost: HttpAdapterHost,
-    @Inject(ApplicationConfig) @Optional() config?: ApplicationConfig,
-    @Inject(HOST) @Optional() host?: Host,
-  ) {
+  constructor(@Inject(GateReplies) replies: GateReplies, @Inject(HOST) @Optional() host?: Host) {
     // A `JOURNAL_ERROR` is a 503 also in an app that has no `PromiseLogicModule`.
-    if (config && !unlessMocked(host)) installFilter(config, {}, adapterHost, modules);
+    if (!unlessMocked(host)) replies.enable({});
   }
 
   /** Gives the whole app the undo journal, and makes this process recover what others leave. */

@@ -21,11 +21,11 @@ interface Request {
 
 type Methods = Record<string, (() => unknown) | undefined>;
 
-/** The errors of `@MessagePattern` handlers, whose callers wait for a reply. */
+/** The calls of `@MessagePattern` handlers, whose callers wait for a reply. */
 const answered = new WeakSet<object>();
 
-export function noteAnswered(error: object): void {
-  answered.add(error);
+export function noteAnswered(host: ArgumentsHost): void {
+  answered.add(host);
 }
 
 /** Its place among the arguments depends on the kind of gRPC method. */
@@ -40,14 +40,14 @@ function httpSite(host: ArgumentsHost): CallSite {
   return { name: `${method} ${String(path)}`, isAnswered: true, hasLeft: !!socket?.destroyed };
 }
 
-function rpcSite(host: ArgumentsHost, error: object): CallSite {
+function rpcSite(host: ArgumentsHost): CallSite {
   const call = grpcCallOf(host);
   if (call)
     return { name: call.getPath?.() ?? 'gRPC', isAnswered: true, hasLeft: !!call.cancelled };
   const context = Object(host.getArgByIndex(1)) as Methods;
   const getter = ['getPattern', 'getTopic', 'getSubject', 'getChannel'].find((key) => context[key]);
   const name = getter ? String(context[getter]?.()) : 'rpc';
-  return { name, isAnswered: answered.has(error), hasLeft: false };
+  return { name, isAnswered: answered.has(host), hasLeft: false };
 }
 
 function webSocketSite(host: ArgumentsHost): CallSite {
@@ -65,17 +65,17 @@ function graphQLSite(host: ArgumentsHost): CallSite {
   return { name, isAnswered: true, hasLeft: !!context?.req?.socket?.destroyed };
 }
 
-const SITES: Record<string, ((host: ArgumentsHost, error: object) => CallSite) | undefined> = {
+const SITES: Record<string, ((host: ArgumentsHost) => CallSite) | undefined> = {
   http: httpSite,
   rpc: rpcSite,
   ws: webSocketSite,
   graphql: graphQLSite,
 };
 
-export function callSiteOf(host: ArgumentsHost, error: object): CallSite {
+export function callSiteOf(host: ArgumentsHost): CallSite {
   const name = host.getType<string>();
   try {
-    return SITES[name]?.(host, error) ?? { name, isAnswered: false, hasLeft: false };
+    return SITES[name]?.(host) ?? { name, isAnswered: false, hasLeft: false };
   } catch {
     // A test's host, or an early Nest 10's, lacks some of these. That must not cost the reply.
     return { name, isAnswered: true, hasLeft: false };

@@ -1,11 +1,12 @@
 import { HttpException } from '@nestjs/common';
 import { allAlike, isGateFailure, isPlainObject, tagOf } from '../gates/internal.js';
-import { isCatchAll, names, type AppFilter } from './app-filters.js';
+import type { BoundFilter } from '../nest-internals/exception-filters.js';
+import { isCatchAll, listsClassOf } from './app-filters.js';
 
 /** Where an error is going: the type of Nest's context, and the app's filters there. */
 export interface Destination {
   transport: string;
-  filters: readonly AppFilter[];
+  filters: readonly BoundFilter[];
 }
 
 type Fields = Record<string, unknown>;
@@ -69,8 +70,8 @@ export function passesThrough(
   isTyped: boolean,
 ): boolean {
   const [first] = reasons;
-  const filterFor = (reason: unknown): AppFilter | undefined =>
-    filters.find((filter) => !isCatchAll(filter) && names(filter, reason));
+  const filterFor = (reason: unknown): BoundFilter | undefined =>
+    filters.find((filter) => !isCatchAll(filter) && listsClassOf(filter, reason));
   if (allAlike(reasons, httpStatusOf)) {
     if (transport === 'graphql' && first instanceof HttpException) return true;
     return transport === 'http' || filterFor(first) !== undefined;

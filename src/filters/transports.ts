@@ -6,11 +6,17 @@ import { leaveToNest, sendHttp } from './http.js';
 import type { Reply } from './reply.js';
 import { toGrpcError, toPayload } from './wire.js';
 
+/** What Nest would use to reply, as far as the caller has it at hand. */
+interface NestParts {
+  adapter: HttpServer | undefined;
+  baseFilter?: Type<ExceptionFilter> | undefined;
+}
+
 interface Transport {
   /** Sends the gate's reply, in the transport's form for errors. */
-  send(reply: Reply, host: ArgumentsHost, adapter?: HttpServer): unknown;
+  send(reply: Reply, host: ArgumentsHost, nest: NestParts): unknown;
   /** Does with `reply.own` what Nest does with an error that no filter has caught. */
-  passOn(reply: Reply, host: ArgumentsHost, adapter?: HttpServer): unknown;
+  passOn(reply: Reply, host: ArgumentsHost, nest: NestParts): unknown;
 }
 
 interface Socket {
@@ -20,9 +26,15 @@ interface Socket {
 }
 
 /** Nest's filter for a transport. Its package is optional, but an app that has this call has it. */
-async function nestFilter(from: string, name: string): Promise<ExceptionFilter | undefined> {
+async function nestFilter(
+  { baseFilter }: NestParts,
+  from: string,
+  name: string,
+): Promise<ExceptionFilter | undefined> {
   try {
-    return new ((await import(from)) as Record<string, Type<ExceptionFilter>>)[name]();
+    return new (
+      baseFilter ?? ((await import(from)) as Record<string, Type<ExceptionFilter>>)[name]
+    )();
   } catch (error) {
     logFailure(`An input's error could not be passed on, since ${from} did not load`, error);
     return undefined;
@@ -30,8 +42,8 @@ async function nestFilter(from: string, name: string): Promise<ExceptionFilter |
 }
 
 const http: Transport = {
-  send: sendHttp,
-  passOn: ({ own }, host, adapter) => leaveToNest(own, host, adapter),
+  send: (reply, host, { adapter }) => sendHttp(reply, host, adapter),
+  passOn: ({ own }, host, { adapter }) => leaveToNest(own, host, adapter),
 };
 
 const rpc: Transport = {
@@ -39,10 +51,11 @@ const rpc: Transport = {
     const call = grpcCallOf(host);
     return throwError(() => (call ? toGrpcError(reply, call) : toPayload(reply)));
   },
-  passOn: (reply, host) =>
-    from(nestFilter('@nestjs/microservices', 'BaseRpcExceptionFilter')).pipe(
+  passOn: (reply, host, nest) =>
+    from(nestFilter(nest, '@nestjs/microservices', 'BaseRpcExceptionFilter')).pipe(
       mergeMap(
-        (filter) => (filter?.catch(reply.own, host) ?? rpc.send(reply, host)) as Observable<never>,
+        (filter) =>
+          (filter?.catch(reply.own, host) ?? rpc.send(reply, host, nest)) as Observable<never>,
       ),
     ),
 };
@@ -54,9 +67,11 @@ const ws: Transport = {
     if (typeof client.readyState !== 'number') client.emit('exception', toPayload(reply));
     else client.send(JSON.stringify({ event: 'exception', data: toPayload(reply) }));
   },
-  passOn: (reply, host) =>
-    nestFilter('@nestjs/websockets', 'BaseWsExceptionFilter')
-      .then((filter): unknown => (filter ? filter.catch(reply.own, host) : ws.send(reply, host)))
+  passOn: (reply, host, nest) =>
+    nestFilter(nest, '@nestjs/websockets', 'BaseWsExceptionFilter')
+      .then((filter): unknown =>
+        filter ? filter.catch(reply.own, host) : ws.send(reply, host, nest),
+      )
       // Nest 10 and 11 do not look at a filter's promise, whose rejection would end the process.
       .catch((error) => logFailure("An input's error could not be sent", error)),
 };
@@ -76,6 +91,9 @@ const graphql: Transport = {
 
 const TRANSPORTS: Record<string, Transport | undefined> = { http, rpc, ws, graphql };
 
-/** A context of another library's, such as a queue's or a bot's, takes a throw as GraphQL does. */
-export const transportOf = (host: ArgumentsHost): Transport =>
-  TRANSPORTS[host.getType()] ?? graphql;
+/** Sends `reply`, or has Nest answer an input's own error. Returns what a filter must return. */
+export function sendReply(reply: Reply, host: ArgumentsHost, nest: NestParts): unknown {
+  // A context of another library's, such as a queue's or a bot's, takes a throw as GraphQL does.
+  const transport = TRANSPORTS[host.getType()] ?? graphql;
+  return transport[reply.own === undefined ? 'send' : 'passOn'](reply, host, nest);
+}

@@ -21,9 +21,10 @@ export class AppHost implements Host {
     this.observers = options.observers;
   }
 
-  onFailure(error: PromiseLogicError): void {
+  // A property, so that a copy of this host has it too.
+  readonly onFailure = (error: PromiseLogicError): void => {
     const { errors, problemDetails } = this.options;
     if (errors ?? problemDetails !== undefined)
       noteOrigin(error, { errors, problemDetails, name: this.name });
-  }
+  };
 }

@@ -6,11 +6,13 @@ import {
   type InjectionToken,
   type Provider,
 } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { HOST } from '../decorators/host.js';
-import { installFilter } from '../filters/install.js';
+import { ModuleRef } from '@nestjs/core';
+import { DECORATOR_HOST, HOST } from '../decorators/host.js';
+import { GateReplies, PromiseLogicRepliesModule } from '../filters/gate-replies.js';
 import { REPLY_OPTIONS, type ReplyOptions } from '../filters/reply-options.js';
+import { dependenciesOf } from '../nest-internals/dependencies.js';
 import { AppHost } from './app-host.js';
+import { DecoratorHost } from './decorator-host.js';
 import { checkModuleOptions, getPromiseLogicToken, type PromiseLogicOptions } from './options.js';
 import { Service } from './promise-logic.service.js';
 import { Drain } from './shutdown/drain.js';
@@ -30,28 +32,28 @@ const replyOptionsOf = ({ options: { errors, problemDetails } }: AppHost): Reply
   problemDetails,
 });
 
+/** Starts one instance: its gates' host, its part in the shutdown and, if asked for, the replies. */
 function hostProvider(provide: InjectionToken, name?: string): Provider {
+  const isRoot = name === undefined;
   return {
     provide,
-    inject: [MODULE_OPTIONS_TOKEN, ApplicationConfig, Drain, HttpAdapterHost, ModulesContainer],
+    inject: [MODULE_OPTIONS_TOKEN, Drain, GateReplies, ...(isRoot ? [DecoratorHost] : [])],
     useFactory(
       options: unknown,
-      config: ApplicationConfig | undefined,
       drain: Drain,
-      adapterHost: HttpAdapterHost,
-      modules: ModulesContainer,
+      replies: GateReplies,
+      decoratorHost?: DecoratorHost,
     ): AppHost {
       const host = new AppHost(checkModuleOptions(options), name);
       drain.include(host.outstanding, host.options.shutdownTimeout);
-      // Early releases of Nest 10 give an application context no config.
-      if (config && (host.options.filter ?? name === undefined))
-        installFilter(config, replyOptionsOf(host), adapterHost, modules);
+      if (host.options.filter ?? isRoot) replies.enable(replyOptionsOf(host), { isRoot });
+      decoratorHost?.set(host);
       return host;
     },
   };
 }
 
-function root(base: DynamicModule): DynamicModule {
+function root(base: DynamicModule, { isAsync }: { isAsync: boolean }): DynamicModule {
   return {
     ...base,
     module: PromiseLogicModule,
@@ -59,6 +61,15 @@ function root(base: DynamicModule): DynamicModule {
     providers: [
       ...(base.providers ?? []),
       hostProvider(HOST),
+      DecoratorHost,
+      isAsync
+        ? {
+            provide: DECORATOR_HOST,
+            inject: [DecoratorHost, ModuleRef],
+            useFactory: (decoratorHost: DecoratorHost, moduleRef: ModuleRef) =>
+              decoratorHost.get(dependenciesOf(moduleRef, MODULE_OPTIONS_TOKEN)),
+          }
+        : { provide: DECORATOR_HOST, useExisting: HOST },
       {
         provide: REPLY_OPTIONS,
         inject: [HOST],
@@ -66,11 +77,16 @@ function root(base: DynamicModule): DynamicModule {
       },
       Service,
     ],
-    exports: [HOST, REPLY_OPTIONS, Service],
+    exports: [HOST, DECORATOR_HOST, REPLY_OPTIONS, Service],
   };
 }
 
 function named(name: string, base: DynamicModule): DynamicModule {
+  if (name === undefined) {
+    throw new TypeError(
+      'PromiseLogicModule: name must be a string, got undefined. register({ name }) adds a named instance. To set up the module, use forRoot(options) or forRootAsync(options)',
+    );
+  }
   const token = getPromiseLogicToken(name);
   return {
     ...base,
@@ -84,26 +100,36 @@ function named(name: string, base: DynamicModule): DynamicModule {
   };
 }
 
-@Module({ imports: [PromiseLogicShutdownModule] })
+/**
+ * Gives an app `PromiseLogicService`, the replies for failed gates, and a shutdown that waits for undos.
+ *
+ * @example
+ * ```ts
+ * @Module({ imports: [PromiseLogicModule.forRoot({ defaults: { timeout: 2000 } })] })
+ * export class AppModule {}
+ * ```
+ */
+@Module({ imports: [PromiseLogicRepliesModule, PromiseLogicShutdownModule] })
 export class PromiseLogicModule {
-  /** Provides `PromiseLogicService` to the whole app, and installs the exception filter. */
+  /** Sets the module up for the whole app. Import it once, in the root module. */
   static forRoot(options: PromiseLogicOptions = {}): DynamicModule {
-    return root(Configurable.register(options));
+    return root(Configurable.register(options), { isAsync: false });
   }
 
+  /** `forRoot` with options that come from other providers, such as `ConfigService`. */
   static forRootAsync(options: PromiseLogicAsyncOptions): DynamicModule {
-    return root(Configurable.registerAsync(options));
+    return root(Configurable.registerAsync(options), { isAsync: true });
   }
 
   /** Adds an instance with options of its own to the importing module: `@InjectPromiseLogic(name)`. */
-  static register({ name, ...options }: PromiseLogicOptions & { name: string }): DynamicModule {
+  static register(instance: PromiseLogicOptions & { name: string }): DynamicModule {
+    const { name, ...options } = { ...instance };
     return named(name, Configurable.register(options));
   }
 
-  static registerAsync({
-    name,
-    ...options
-  }: PromiseLogicAsyncOptions & { name: string }): DynamicModule {
+  /** `register` with options that come from other providers. */
+  static registerAsync(instance: PromiseLogicAsyncOptions & { name: string }): DynamicModule {
+    const { name, ...options } = { ...instance };
     return named(name, Configurable.registerAsync(options));
   }
 }
