@@ -8,9 +8,10 @@ import { blocksOf, pages } from './support/pages.js';
 
 const FOLDER = '.cache/examples';
 
-// The tutorial's files build on one another, so tutorial.test.ts runs them.
+// Two pages have tests of their own: the tutorial's files build on one another (tutorial.test.ts),
+// and the ORMs need a real server (test/system/clients-docs.system.ts).
 const blocks = pages
-  .filter(({ page }) => page !== 'tutorial')
+  .filter(({ page }) => !['tutorial', 'databases'].includes(page))
   .flatMap(({ page, text }) =>
     blocksOf(text).map((block, index) => ({ ...block, page, name: `${page}-${index + 1}` })),
   );
