@@ -80,19 +80,40 @@ test("the README's only other code is the three commands, and CI runs the one fo
   expect(readFileSync('.ci/run', 'utf8')).toContain(commands[1]);
 });
 
-test.each(pages)('the links of $path lead somewhere', ({ path, text }) => {
-  const slug = (heading) =>
-    heading
-      .toLowerCase()
-      .replace(/[^\w -]/g, '')
-      .replaceAll(' ', '-');
-  const broken = [...text.matchAll(/\]\((?!http)([^)#]*)(?:#([^)]+))?\)/g)].filter(
-    ([, file, anchor]) => {
-      const target = file ? join(dirname(path), file) : path;
-      if (!anchor || !existsSync(target)) return !existsSync(target);
-      const headings = readFileSync(target, 'utf8').match(/(?<=^#+ ).*/gm);
-      return !headings.map(slug).includes(anchor);
-    },
-  );
-  expect(broken.map(([link]) => link)).toEqual([]);
+const slug = (heading) =>
+  heading
+    .toLowerCase()
+    .replace(/[^\w -]/g, '')
+    .replaceAll(' ', '-');
+
+const linksOf = ({ path, text }) =>
+  [...text.matchAll(/\]\((?!http)([^)#]*)(?:#([^)]+))?\)/g)].map(([link, file, anchor]) => ({
+    link,
+    anchor,
+    target: file ? join(dirname(path), file) : path,
+  }));
+
+const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
+// `npm run docs` writes one page for each entry point, and may not have run yet.
+const generated = Object.keys(manifest.exports).map(
+  (subpath) => `docs/api/${subpath.slice('./'.length) || manifest.name}.md`,
+);
+
+test.each(pages)('the links of $path lead somewhere', (page) => {
+  const broken = linksOf(page).filter(({ target, anchor }) => {
+    if (generated.includes(target)) return false;
+    if (!anchor || !existsSync(target)) return !existsSync(target);
+    const headings = readFileSync(target, 'utf8').match(/(?<=^#+ ).*/gm);
+    return !headings.map(slug).includes(anchor);
+  });
+  expect(broken.map(({ link }) => link)).toEqual([]);
+});
+
+test("the links of a user's pages also work in the packed package", () => {
+  const packed = ['README.md', 'LICENSE', ...manifest.files];
+  const outside = pages
+    .filter(({ page }) => !['CONTRIBUTING', 'architecture'].includes(page))
+    .flatMap(linksOf)
+    .filter(({ target }) => !packed.some((path) => `${target}/`.startsWith(`${path}/`)));
+  expect(outside.map(({ link }) => link)).toEqual([]);
 });
