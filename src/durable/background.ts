@@ -1,5 +1,5 @@
 import { Outstanding } from '../gates/internal.js';
-import { pause } from './time.js';
+import { logFailure } from '../logging/logger.js';
 
 /** The journal's work that no caller waits for. */
 export class Background {
@@ -7,7 +7,7 @@ export class Background {
   readonly outstanding = new Outstanding();
   #isClosed = false;
 
-  constructor(private readonly interval: number) {}
+  constructor(private readonly retryInterval: number) {}
 
   /** `work` must not reject. */
   track<T>(work: Promise<T>): Promise<T> {
@@ -16,13 +16,30 @@ export class Background {
     return work;
   }
 
-  /** Waits between two tries, and says whether the app is still there for another. */
-  async rest(atMost = Infinity): Promise<boolean> {
-    if (!this.#isClosed) await pause(Math.min(atMost, this.interval));
+  /** Waits between two tries, without keeping the process alive. False if the app has closed. */
+  async waitToRetry(atMost = Infinity): Promise<boolean> {
+    const ms = Math.min(atMost, this.retryInterval);
+    if (!this.#isClosed) await new Promise((resolve) => setTimeout(resolve, ms).unref());
     return !this.#isClosed;
   }
 
   close(): void {
     this.#isClosed = true;
+  }
+}
+
+/** Logs the first of a run of failures, so that an outage costs one line and not one a second. */
+export class OutageLog {
+  #isDown = false;
+
+  constructor(private readonly message: string) {}
+
+  onFailure(error: unknown): void {
+    if (!this.#isDown) logFailure(this.message, error);
+    this.#isDown = true;
+  }
+
+  onSuccess(): void {
+    this.#isDown = false;
   }
 }

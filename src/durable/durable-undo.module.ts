@@ -12,8 +12,8 @@ import type { Host } from '../gates/internal.js';
 import { PromiseLogicShutdownModule } from '../module/shutdown/shutdown.module.js';
 import type { DatabaseClient, Queryable } from './clients/index.js';
 import type { DurableUndoOptions } from './options.js';
-import { OPTIONS, Runtime } from './runtime.js';
-import { ENLISTER } from './steps/durable-step.js';
+import { OPTIONS, RuntimeProvider } from './runtime.js';
+import { STEP_JOURNAL } from './steps/durable-step.js';
 import { UndoJournal } from './undo-journal.js';
 
 /** `useFactory`, or `useClass` or `useExisting` with a `create()` method. */
@@ -30,13 +30,22 @@ const root = (base: DynamicModule): DynamicModule => ({
   global: true,
   providers: [
     ...(base.providers ?? []),
-    Runtime,
-    { provide: ENLISTER, useExisting: Runtime },
+    RuntimeProvider,
+    { provide: STEP_JOURNAL, useExisting: RuntimeProvider },
     UndoJournal,
   ],
-  exports: [ENLISTER, UndoJournal],
+  exports: [STEP_JOURNAL, UndoJournal],
 });
 
+/**
+ * Stores each durable step in PostgreSQL before it runs, and undoes those that a crash leaves.
+ *
+ * @example
+ * ```ts
+ * @Module({ imports: [DurableUndoModule.forRoot({ db: dataSource, undoContext: 'clean' })] })
+ * class AppModule {}
+ * ```
+ */
 @Module({ imports: [PromiseLogicRepliesModule, PromiseLogicShutdownModule] })
 export class DurableUndoModule {
   /** @internal */
@@ -51,6 +60,7 @@ export class DurableUndoModule {
     return root(Configurable.registerAsync({ useFactory: () => options }));
   }
 
+  /** The same as `forRoot`, with options that come from other providers. */
   static forRootAsync(options: DurableUndoAsyncOptions<DatabaseClient>): DynamicModule {
     return root(Configurable.registerAsync(options));
   }

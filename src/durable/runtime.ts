@@ -5,55 +5,99 @@ import {
   type OnApplicationBootstrap,
   type OnModuleInit,
 } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
+import { ModuleRef } from '@nestjs/core';
 import { BARE_HOST, HOST, unlessMocked } from '../decorators/host.js';
 import {
   currentScope,
   DEFAULT_UNDO_TIMEOUT_MS,
   show,
+  type Host,
   type OutermostAtomic,
   type StatefulWrite,
 } from '../gates/internal.js';
+import { logger } from '../logging/logger.js';
 import type { AppHost } from '../module/app-host.js';
 import { Drain } from '../module/shutdown/drain.js';
 import { ShutdownStages } from '../module/shutdown/stages.js';
-import { DurableUnit } from './live/durable-unit.js';
-import { readSettings } from './options.js';
-import { assemble, type Parts } from './parts.js';
-import { ENLISTER, type AnyStep, type Enlister } from './steps/durable-step.js';
+import type { DatabaseConnection } from './clients/index.js';
+import { DurableAtomic } from './live/durable-atomic.js';
+import { readOptions } from './options.js';
+import { createServices, type Services } from './services.js';
+import { startUpWarnings } from './start-up-warnings.js';
+import { STEP_JOURNAL, type AnyStep, type StepJournal } from './steps/durable-step.js';
 import { Registry } from './steps/registry.js';
-import { BEST_EFFORT_TIMEOUT_MS, within } from './time.js';
+import { BEST_EFFORT_TIMEOUT_MS, waitAtMost } from './time.js';
 import { Recovery } from './undo/recovery.js';
 
 export const OPTIONS = Symbol('DurableUndoOptions');
 
-/** One app's journal, from its start to its shutdown. */
+/** One app's journal. */
+export class Runtime {
+  readonly services: Services;
+  readonly registry: Registry;
+  readonly recovery: Recovery;
+  readonly #db: DatabaseConnection;
+  readonly #app: ModuleRef;
+
+  constructor(options: unknown, app: ModuleRef, host: Host, forSteps: StepJournal) {
+    const { db, settings } = readOptions(options);
+    this.#db = db;
+    this.#app = app;
+    this.services = createServices(db, settings, host);
+    this.registry = new Registry(app, forSteps);
+    this.recovery = new Recovery(this.services, this.registry);
+  }
+
+  /** Checks the app's steps and the table. */
+  async init(): Promise<void> {
+    const { database, settings } = this.services;
+    const [error] = this.registry.discover();
+    if (error) throw error;
+    const table = await database.prepare();
+    for (const warning of startUpWarnings(this.#db, settings, table, this.#app))
+      logger.warn(warning);
+  }
+
+  /** Gives this journal the decision on `atomic`. `subject` names the caller in an error. */
+  join(atomic: OutermostAtomic | undefined, subject: string): DurableAtomic {
+    if (!atomic?.open)
+      throw new Error(
+        `${subject} must run inside an atomic: use @Atomic() or atomic(async () => ...)`,
+      );
+    const hook = (atomic.commitHook ??= new DurableAtomic(this.services, atomic));
+    if (hook instanceof DurableAtomic && hook.services === this.services) return hook;
+    throw new Error(`${subject} is in an atomic that already uses another undo journal`);
+  }
+}
+
+/**
+ * Ties a `Runtime` to the app's start and shutdown. Nest may wrap any provider in a `Proxy`, through
+ * which `#private` members cannot be reached, so the state is kept in an object that is no provider.
+ */
 @Injectable()
-export class Runtime implements Enlister, OnModuleInit, OnApplicationBootstrap {
-  readonly [ENLISTER] = true;
-  readonly parts: Parts;
-  readonly #registry: Registry;
-  readonly #recovery: Recovery;
+export class RuntimeProvider implements StepJournal, OnModuleInit, OnApplicationBootstrap {
+  readonly [STEP_JOURNAL] = true;
+  readonly runtime: Runtime;
 
   constructor(
     @Inject(OPTIONS) options: unknown,
-    @Inject(ModulesContainer) modules: ModulesContainer,
+    @Inject(ModuleRef) app: ModuleRef,
     @Inject(ShutdownStages) stages: ShutdownStages,
     @Inject(Drain) drain: Drain,
     @Inject(HOST) @Optional() injected?: AppHost,
   ) {
     const host = unlessMocked(injected);
-    this.parts = assemble(readSettings(options), host ?? BARE_HOST);
-    this.#registry = new Registry(modules, this);
-    this.#recovery = new Recovery(this.parts, this.#registry);
+    // A copy, so that a warning that is given once is given once in each app.
+    this.runtime = new Runtime(options, app, host ?? { ...BARE_HOST }, this);
 
-    const { background, leases, outbox, undoer } = this.parts;
+    const { recovery, services } = this.runtime;
+    const { background, leases, outbox, undoer } = services;
     drain.include(background.outstanding, host?.options.shutdownTimeout);
     stages.on('closing', async () => {
-      this.#recovery.finish();
+      recovery.finish();
       await drain.wait();
-      this.#recovery.stop();
-      await within(BEST_EFFORT_TIMEOUT_MS, outbox.flush());
+      recovery.stop();
+      await waitAtMost(BEST_EFFORT_TIMEOUT_MS, outbox.flush());
     });
     // Requests and jobs may run steps until the very end.
     stages.on('closed', async () => {
@@ -65,30 +109,18 @@ export class Runtime implements Enlister, OnModuleInit, OnApplicationBootstrap {
     });
   }
 
-  async onModuleInit(): Promise<void> {
-    this.#registry.discover();
-    await this.parts.database.prepare();
+  onModuleInit(): Promise<void> {
+    return this.runtime.init();
   }
 
   onApplicationBootstrap(): void {
-    this.#recovery.start();
+    this.runtime.recovery.start();
   }
 
-  enlist(step: AnyStep, input: string, unit: OutermostAtomic | undefined): StatefulWrite {
-    const name = this.#registry.nameOf(step);
+  createUse(instance: AnyStep, input: string, atomic: OutermostAtomic | undefined): StatefulWrite {
+    const step = this.runtime.registry.find(instance);
     const undoTimeout = currentScope()?.undoTimeout ?? DEFAULT_UNDO_TIMEOUT_MS;
-    const what = `The durable step ${show(name)}`;
-    return this.join(unit, what).enlist({ step, name, input, undoTimeout });
-  }
-
-  /** Gives this journal the last word on `unit`. */
-  join(unit: OutermostAtomic | undefined, what: string): DurableUnit {
-    if (!unit?.open)
-      throw new Error(
-        `${what} must run inside an atomic: use @Atomic() or atomic(async () => ...)`,
-      );
-    const commitHook = (unit.commitHook ??= new DurableUnit(this.parts, unit));
-    if (commitHook instanceof DurableUnit && commitHook.parts === this.parts) return commitHook;
-    throw new Error(`${what} is in an atomic that already uses another undo journal`);
+    const subject = `The durable step ${show(step.name)}`;
+    return this.runtime.join(atomic, subject).createStep({ step, input, undoTimeout });
   }
 }

@@ -1,11 +1,39 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { check, checkOptions, currentAtomic } from '../gates/internal.js';
+import { check, checkBoolean, checkOptions, currentAtomic } from '../gates/internal.js';
 import { connectionOfTx, type TransactionClient } from './clients/index.js';
+import { isStepId, startTimeOf } from './journal/step-id.js';
+import { startCommitCall } from './live/commit-call.js';
 import { checkCount } from './options.js';
-import { Runtime } from './runtime.js';
+import { RuntimeProvider, type Runtime } from './runtime.js';
+import { checkStepName } from './steps/durable-step.js';
 import { decodeInput } from './steps/input.js';
 
-/** A step whose undo has used up its attempts. */
+/**
+ * - `open`: its `atomic` has yet to commit, or its lease to run out.
+ * - `undoing`: it is being undone, or waits for another attempt.
+ * - `failed`: its undo gets no further attempt.
+ */
+export type StepState = 'open' | 'undoing' | 'failed';
+
+/** A step that is neither committed nor undone. */
+export interface JournalStep {
+  id: string;
+  /** The same for the steps of one `atomic`. */
+  atomicId: string;
+  name: string;
+  input: unknown;
+  state: StepState;
+  /** The attempts to undo it that have ended. */
+  attempts: number;
+  /** Why the last attempt failed, as one line of the log gives it. */
+  error: string | null;
+  /** Null if an earlier release stored the step. */
+  startedAt: Date | null;
+  /** The time of its next attempt, or the end of its lease. Null once it has failed. */
+  dueAt: Date | null;
+}
+
+/** A step whose undo gets no further attempt. */
 export interface FailedUndo {
   id: string;
   name: string;
@@ -15,7 +43,7 @@ export interface FailedUndo {
   error: string;
 }
 
-/** Numbers of steps. */
+/** The number of steps in each state. */
 export interface JournalCounts {
   /** Their `atomic` has yet to commit, or its lease to run out. */
   open: number;
@@ -24,6 +52,7 @@ export interface JournalCounts {
   failed: number;
 }
 
+/** Which page of steps to give. */
 export interface FailedPage {
   /** By default there is none. */
   limit?: number | undefined;
@@ -31,74 +60,141 @@ export interface FailedPage {
   after?: string | undefined;
 }
 
-const isId = (id: unknown): boolean =>
-  typeof id === 'string' && /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(id);
+/** Which steps `journal.list` gives. */
+export interface ListOptions extends FailedPage {
+  state?: StepState | undefined;
+  name?: string | undefined;
+}
 
-const checkId = check<string>("a step's id", isId);
-const checkAnyId = check<string>("a step's id", (id) => typeof id === 'string');
+interface ListedRow extends Pick<JournalStep, 'id' | 'name' | 'state' | 'attempts' | 'error'> {
+  unit: string;
+  input: string;
+  due: number | null;
+}
 
-/** Commits an `atomic` with your transaction, and shows and settles the undos that have failed. */
+const STATES: StepState[] = ['open', 'undoing', 'failed'];
+const BEFORE_ALL_IDS = '00000000-0000-0000-0000-000000000000';
+
+const checkState = check('"open", "undoing" or "failed"', (state) =>
+  STATES.includes(state as StepState),
+);
+/** Text that is no id matches no step, and is not an error. */
+const checkIdText = check<string>("a step's id", (id) => typeof id === 'string');
+const PAGE_CHECKS = { limit: checkCount, after: check("a step's id", isStepId) };
+const LIST_CHECKS = { state: checkState, name: checkStepName, ...PAGE_CHECKS };
+
+const toStep = (row: ListedRow): JournalStep => ({
+  id: row.id,
+  atomicId: row.unit,
+  name: row.name,
+  input: decodeInput(row.input),
+  state: row.state,
+  attempts: +row.attempts,
+  error: row.error === null ? null : (JSON.parse(row.error) as string),
+  startedAt: startTimeOf(row.id),
+  dueAt: row.due === null ? null : new Date(+row.due),
+});
+
+// Not a `#private` field, which cannot be reached if Nest wraps the provider in a `Proxy`.
+const RUNTIME = Symbol('runtime');
+
+/** Commits an `atomic` with your transaction, and shows and settles the steps in the journal. */
 @Injectable()
 export class UndoJournal {
-  readonly #runtime: Runtime;
+  /** @internal */
+  declare readonly [RUNTIME]: Runtime;
 
   /** @internal */
-  constructor(@Inject(Runtime) runtime: Runtime) {
-    this.#runtime = runtime;
+  constructor(@Inject(RuntimeProvider) { runtime }: RuntimeProvider) {
+    Object.defineProperty(this, RUNTIME, { value: runtime, configurable: true });
   }
 
   /**
    * Makes the outermost `atomic` stand exactly if `tx` commits, whatever its function goes on to
-   * do. Call it inside the transaction, after the last durable step.
+   * do. Await it inside the transaction, after the last durable step.
    *
    * @example
+   * ```ts
    * await dataSource.transaction(async (tx) => {
    *   await tx.save(order);
    *   await journal.commit(tx);
    * });
+   * ```
    */
-  async commit(tx: TransactionClient): Promise<void> {
-    const connection = connectionOfTx(tx);
-    await this.#runtime.join(currentAtomic(), 'journal.commit').commitWith(connection);
+  commit(tx: TransactionClient): Promise<void> {
+    return startCommitCall(async (call) => {
+      const connection = connectionOfTx(tx);
+      await this[RUNTIME].join(currentAtomic(), 'journal.commit').commitWith(connection, call);
+    });
+  }
+
+  /**
+   * The steps of all replicas that are neither committed nor undone, in the order of their ids, which
+   * is oldest first.
+   *
+   * @example
+   * ```ts
+   * const waiting = await journal.list({ state: 'undoing', name: 'payments.charge', limit: 50 });
+   * ```
+   */
+  async list(options?: ListOptions): Promise<JournalStep[]> {
+    return listSteps(this[RUNTIME], checkOptions(options, 'journal.list', LIST_CHECKS));
   }
 
   /** The steps that are kept as failed, in the order of their ids. */
   async failed(page?: FailedPage): Promise<FailedUndo[]> {
-    const { limit = Infinity, after = null } = checkOptions<FailedPage>(page, 'journal.failed', {
-      limit: checkCount,
-      after: checkId,
+    const checked = checkOptions<FailedPage>(page, 'journal.failed', PAGE_CHECKS);
+    const steps = await listSteps(this[RUNTIME], { ...checked, state: 'failed' });
+    return steps.map(({ id, name, input, attempts, error }) => {
+      return { id, name, input, attempts, error: error ?? '' };
     });
-    const rows = await this.#runtime.parts.database.run<FailedUndo & { input: string }>('failed', [
-      after,
-      limit < 2 ** 31 ? limit : null,
-    ]);
-    return rows.map(({ id, name, input, attempts, error }) => ({
-      id,
-      name,
-      input: decodeInput(input),
-      attempts: +attempts,
-      error: JSON.parse(error) as string,
-    }));
   }
 
   /** Gives a failed step all its attempts again. False if no failed step has this id. */
-  retry(id: string): Promise<boolean> {
-    return this.#settle('retry', id);
+  async retry(id: string): Promise<boolean> {
+    if (!isStepId(checkIdText(id, 'journal.retry: id'))) return false;
+    return (await this[RUNTIME].services.database.run('retry', [id])).length > 0;
   }
 
-  /** Forgets a failed step, once you have put it right yourself. False if none has this id. */
-  dismiss(id: string): Promise<boolean> {
-    return this.#settle('dismiss', id);
+  /**
+   * Makes waiting and failed undos due at once, as after an outage, and gives their number. A failed
+   * one gets all its attempts again. It leaves a step that is open or being undone, and one that has
+   * been undone and only waits for its second undo.
+   */
+  async retryNow(filter?: { id?: string | undefined; name?: string | undefined }): Promise<number> {
+    const { id = null, name = null } = checkOptions<{ id?: string; name?: string }>(
+      filter,
+      'journal.retryNow',
+      { id: checkIdText, name: checkStepName },
+    );
+    if (id !== null && !isStepId(id)) return 0;
+    const { services, recovery } = this[RUNTIME];
+    const [{ count }] = await services.database.run<{ count: number }>('retryNow', [id, name]);
+    if (+count) recovery.pollNow();
+    return +count;
   }
 
-  /** Over all replicas. */
+  /**
+   * Forgets a failed step, once you have put it right yourself. With `waiting`, it also forgets one
+   * that is between two attempts. False if no such step has this id.
+   */
+  async dismiss(id: string, options?: { waiting?: boolean | undefined }): Promise<boolean> {
+    const { waiting = false } = checkOptions<{ waiting?: boolean }>(options, 'journal.dismiss', {
+      waiting: checkBoolean,
+    });
+    if (!isStepId(checkIdText(id, 'journal.dismiss: id'))) return false;
+    return (await this[RUNTIME].services.database.run('dismiss', [id, waiting])).length > 0;
+  }
+
+  /** Counts the steps of all replicas. It reads the whole table. */
   async counts(): Promise<JournalCounts> {
-    const [counts] = await this.#runtime.parts.database.run<JournalCounts>('counts', []);
+    const [counts] = await this[RUNTIME].services.database.run<JournalCounts>('counts', []);
     return { open: +counts.open, undoing: +counts.undoing, failed: +counts.failed };
   }
+}
 
-  async #settle(how: 'retry' | 'dismiss', id: string): Promise<boolean> {
-    if (!isId(checkAnyId(id, `journal.${how}: id`))) return false;
-    return (await this.#runtime.parts.database.run(how, [id])).length > 0;
-  }
+async function listSteps({ services }: Runtime, options: ListOptions): Promise<JournalStep[]> {
+  const { state, name = null, after = BEFORE_ALL_IDS, limit = Infinity } = options;
+  const values = [state ? [state] : STATES, name, after, limit < 2 ** 31 ? limit : null];
+  return (await services.database.run<ListedRow>('list', values)).map(toStep);
 }

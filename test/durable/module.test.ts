@@ -113,7 +113,10 @@ describe('options', () => {
     [{ db: 'postgres://app:hunter2@db/shop' }, 'got "postgres://***@db/shop"'],
     [{ password: 'hunter2' }, 'does not take "password" (got a string)'],
     [{ query: () => {} }, 'the options are { db }, and not the database itself'],
-    [{ table: 'app.undo' }, /DurableUndoModule: the table app.undo could not be set up.*schema/],
+    [
+      { table: 'app.undo', db: { query: () => fail() } },
+      /table app.undo could not be set up.*down/,
+    ],
   ])('%j is refused', (options, message) => expect(start(options)).rejects.toThrow(message));
 
   test('can come from a factory, as text', async () => {
@@ -226,7 +229,7 @@ describe('providers', () => {
 
 describe('an input', () => {
   test.each([
-    [{ note: undefined }, 'write `field ?? null`'],
+    [[undefined], 'Use plain objects'],
     [{ at: new Date() }, 'pick the fields that you need'],
   ])('such as %p is refused with its remedy', (input, remedy) => {
     expect(() => new Echo().with(input)).toThrow(remedy);
@@ -238,12 +241,16 @@ describe('an input', () => {
   test.each([
     [{ at: new Date(0) }, 'input.at is an instance of Date'],
     [{ 'a b': [1, undefined] }, 'input["a b"][1] is undefined'],
-    [{ note: undefined }, 'input.note is undefined'],
     [NaN, 'input is NaN'],
     [[-0], 'input[0] is -0'],
     [{ total: 1n }, 'input.total is a bigint'],
     [new Map(), 'input is an instance of Map'],
-    [new (class Cart {})(), 'input is an instance of Cart'],
+    [
+      new (class Cart {
+        total() {}
+      })(),
+      'input is an instance of Cart',
+    ],
     [{ toJSON: () => 1 }, 'input is an object with toJSON'],
     [{ [Symbol()]: 1 }, 'input is an object with a symbol'],
     [Array(2), 'input is an array with holes'],

@@ -1,103 +1,92 @@
-import { describeForLog } from '../../logging/describe.js';
-import { logger } from '../../logging/logger.js';
-import type { Connection } from '../clients/index.js';
-import { LATE, within } from '../time.js';
-import { FORMAT, LABEL, quote, statementsFor, undoJournalSql, type Statements } from './sql.js';
+import { sqlStateOf, type Connection } from '../clients/index.js';
+import type { Settings } from '../options.js';
+import { sleep, TIMED_OUT, waitAtMost } from '../time.js';
+import { statementsFor, type Statements } from './sql.js';
+import { addListIndex, setUpTable, type TableInfo } from './table.js';
 
-interface DatabaseOptions {
-  db: Connection;
-  table: string;
-  lease: number;
-  migrate: boolean;
-}
+/** A large table, or a long transaction, can hold an index build up. It then goes on unawaited. */
+const INDEX_WAIT_MS = 1000;
+const MAX_CONFLICT_PAUSE_MS = 50;
 
-const SLOW_START = 10_000;
-const STILL_WAITING = 'DurableUndoModule is still waiting for its db. Is that connected?';
+/** A serialization failure or a deadlock: the statement did nothing, and can be sent again. */
+export const isConflict = (error: unknown): boolean =>
+  ['40001', '40P01'].includes(sqlStateOf(error) ?? '');
 
 /** Runs the journal's statements, and waits for none of them without end. */
 export class Database {
   /** How long a statement may take, its wait for a connection included. */
-  readonly patience: number;
+  readonly timeoutMs: number;
+  /** Tells the journal's database from every other. It changes when the server restarts. */
+  id = '';
+  /** Whether statements that overlap can conflict, as they do above `READ COMMITTED`. */
+  hasConflicts = false;
   readonly #db: Connection;
-  readonly #table: string;
-  readonly #sql: Statements;
-  readonly #migrate: boolean;
-  #preparing: Promise<void> | undefined;
-  #isReady = false;
+  readonly #settings: Settings;
+  #sql: Statements | undefined;
+  #preparing: Promise<TableInfo> | undefined;
 
-  constructor({ db, table, lease, migrate }: DatabaseOptions) {
-    this.#migrate = migrate;
-    this.patience = Math.min(Math.max(lease, 2000), 10_000);
+  constructor(db: Connection, settings: Settings) {
+    this.timeoutMs = Math.min(Math.max(settings.lease, 2000), 10_000);
     this.#db = db;
-    this.#table = table;
-    this.#sql = statementsFor(table);
+    this.#settings = settings;
   }
 
-  run<Row>(statement: keyof Statements, values: unknown[]): Promise<Row[]> {
-    return this.runOn(this.#db, statement, values);
+  get isPrepared(): boolean {
+    return !!this.#sql;
   }
 
+  /** Finds the table, once. Every statement names that very table from then on. */
+  prepare(): Promise<TableInfo> {
+    return (this.#preparing ??= this.#setUp().catch((error: unknown) => {
+      this.#preparing = undefined;
+      throw error;
+    }));
+  }
+
+  /** Runs a statement on the journal's own connection, outside any transaction. */
+  async run<Row>(statement: keyof Statements, values: unknown[]): Promise<Row[]> {
+    const rows = await this.#retryConflicts(() => this.runOn<Row>(this.#db, statement, values));
+    // Stores and polls report the id, which keeps it current at no further cost.
+    this.id = (rows[0] as { database?: string } | undefined)?.database ?? this.id;
+    return rows;
+  }
+
+  /** Once prepared, it hands the statement to `db` before it returns. */
   async runOn<Row>(db: Connection, statement: keyof Statements, values: unknown[]): Promise<Row[]> {
-    const send = (): PromiseLike<unknown> => db.query(this.#sql[statement], values);
+    const send = (): Promise<Row[]> => db.query<Row>(this.#sql![statement], values);
     // A testing module may use a step before the app's `init`.
-    const result = await within(this.patience, this.#isReady ? send() : this.prepare().then(send));
-    if (result !== LATE) return result as Row[];
+    const rows = await waitAtMost(this.timeoutMs, this.#sql ? send() : this.prepare().then(send));
+    if (rows !== TIMED_OUT) return rows;
     throw new Error(
-      `The database gave no answer in ${this.patience} ms. The undo journal needs a connection ` +
-        'of its own: do open transactions hold them all?',
+      `The database gave no answer in ${this.timeoutMs} ms. The undo journal needs a connection ` +
+        'of its own, and transactions around an atomic may hold them all (PGlite has only one): ' +
+        'open the transaction after the steps, or give the journal its own pool',
     );
   }
 
-  /** Creates the table if it may, and refuses one that this version cannot read. */
-  prepare(): Promise<void> {
-    return (this.#preparing ??= this.#checkOrCreate().then(
-      () => void (this.#isReady = true),
-      (error: unknown) => {
-        this.#preparing = undefined;
-        throw error;
-      },
-    ));
-  }
-
-  async #checkOrCreate(): Promise<void> {
-    let label = await this.#label();
-    if (label === undefined && this.#migrate) {
-      await this.#setUp(undoJournalSql(this.#table), []);
-      label = await this.#label();
+  async #setUp(): Promise<TableInfo> {
+    const table = await setUpTable(this.#db, this.#settings);
+    if (!table.indexed && this.#settings.migrate) {
+      const query: Connection['query'] = (text, values) =>
+        this.#retryConflicts(() => this.#db.query(text, values));
+      await waitAtMost(INDEX_WAIT_MS, addListIndex({ query }, table.name));
     }
-    const table = `DurableUndoModule: the table ${this.#table}`;
-    if (label === undefined && this.#migrate)
-      throw new Error(`${table} was not created. Is db a stub? In a test, give it a PGlite`);
-    if (label === undefined)
-      throw new Error(`${table} does not exist. Apply undoJournalSql(), or set migrate: true`);
-    if (!label.startsWith(LABEL))
-      throw new Error(
-        `${table} is not an undo journal, whose comment would be "${LABEL}${FORMAT}". ` +
-          'Choose another with the option table, or create it with undoJournalSql()',
-      );
-    const format = label.slice(LABEL.length);
-    if (format !== `${FORMAT}`)
-      throw new Error(
-        `${table} has format ${format}, and this version reads format ${FORMAT}. ` +
-          'Upgrade nestjs-promise-logic',
-      );
+    this.id = table.database;
+    this.hasConflicts = table.isolation !== 'read committed';
+    this.#sql = statementsFor(table.name);
+    return table;
   }
 
-  async #label(): Promise<string | undefined> {
-    const result = await this.#setUp(this.#sql.format, [quote(this.#table)]);
-    return (result as { label: string }[]).at(0)?.label;
-  }
-
-  // With no time limit: a database that is still starting, as PGlite may be, takes its time.
-  async #setUp(text: string, values: unknown[]): Promise<unknown> {
-    const slow = setTimeout(() => logger.warn(STILL_WAITING), SLOW_START);
-    try {
-      return await this.#db.query(text, values);
-    } catch (cause) {
-      const message = `the table ${this.#table} could not be set up: ${describeForLog(cause)}`;
-      throw new Error(`DurableUndoModule: ${message}`, { cause });
-    } finally {
-      clearTimeout(slow);
+  // A lone statement cannot choose its isolation level, so it has the database's default.
+  async #retryConflicts<T>(send: () => Promise<T>): Promise<T> {
+    const giveUpAt = performance.now() + this.timeoutMs;
+    for (let conflicts = 0; ; conflicts++) {
+      try {
+        return await send();
+      } catch (error) {
+        if (!isConflict(error) || performance.now() > giveUpAt) throw error;
+      }
+      if (conflicts) await sleep(Math.random() * Math.min(2 ** conflicts, MAX_CONFLICT_PAUSE_MS));
     }
   }
 }

@@ -1,6 +1,6 @@
+import { OutageLog } from '../background.js';
 import type { Database } from './database.js';
 import { columns, type Row } from './row.js';
-import { Trouble } from './trouble.js';
 
 export interface Lease {
   readonly row: Row;
@@ -16,7 +16,7 @@ const keyOf = ({ unit, id }: Pick<Row, 'unit' | 'id'>): string => unit + id;
 /** Keeps the rows that this process works on from falling due. */
 export class Leases {
   readonly #held = new Set<Lease>();
-  readonly #trouble = new Trouble('The undo journal could not renew its leases');
+  readonly #outage = new OutageLog('The undo journal could not renew its leases');
   readonly #timer: NodeJS.Timeout;
 
   constructor(
@@ -38,8 +38,12 @@ export class Leases {
     this.#held.delete(lease);
   }
 
-  /** Whether renewals have been missed, as after a pause, so that the lease may be another's. */
-  isInDoubt({ renewedAt }: Lease): boolean {
+  isHeld(lease: Lease): boolean {
+    return this.#held.has(lease);
+  }
+
+  /** Whether renewals have been missed, as after a pause, so that recovery may have claimed the row. */
+  mayHaveExpired({ renewedAt }: Lease): boolean {
     return performance.now() - renewedAt > this.length * 0.75;
   }
 
@@ -68,8 +72,8 @@ export class Leases {
     const leases = [...this.#held];
     if (!leases.some(({ renewedAt }) => renewedAt < before)) return;
     this.renew(leases).then(
-      () => this.#trouble.clear(),
-      (error: unknown) => this.#trouble.report(error),
+      () => this.#outage.onSuccess(),
+      (error: unknown) => this.#outage.onFailure(error),
     );
   }
 }

@@ -1,22 +1,22 @@
 import { logger } from '../../logging/logger.js';
-import type { Background } from '../background.js';
+import { OutageLog, type Background } from '../background.js';
 import type { Database } from './database.js';
 import { columns, isClaimed, labelOfRow, type Change, type Row } from './row.js';
-import { Trouble } from './trouble.js';
 
 const PROGRESS = ['state', 'delay', 'attempts', 'repeat', 'error'] as const;
 
 /**
  * Writes what became of undos, many in one statement, and keeps trying: a step that was put back
- * has no row yet, and nothing else would remember it. A claim's change counts only while the claim
- * holds. That of the process that ran the step always does, since it alone knows when `run` ended.
+ * has no row yet, and nothing else would remember it. A change from recovery applies only while
+ * its claim holds. A change from the process that ran the step always applies, since only that
+ * process knows when `run` ended.
  */
 export class Outbox {
   #pending = new Map<Row, Change>();
   #next: Promise<void> | undefined;
   #last: Promise<void> = Promise.resolve();
   #isRetrying = false;
-  readonly #trouble = new Trouble('The undo journal could not record an undo');
+  readonly #outage = new OutageLog('The undo journal could not record an undo');
 
   constructor(
     private readonly database: Database,
@@ -50,9 +50,9 @@ export class Outbox {
     this.#next = undefined;
     try {
       await this.#apply(changes);
-      this.#trouble.clear();
+      this.#outage.onSuccess();
     } catch (error) {
-      this.#trouble.report(error);
+      this.#outage.onFailure(error);
       this.#pending = new Map([...changes, ...this.#pending]);
       void this.#retry();
     }
@@ -61,9 +61,9 @@ export class Outbox {
   async #retry(): Promise<void> {
     if (this.#isRetrying) return;
     this.#isRetrying = true;
-    const goOn = await this.background.rest();
+    const isOpen = await this.background.waitToRetry();
     this.#isRetrying = false;
-    if (goOn) await this.flush();
+    if (isOpen) await this.flush();
   }
 
   async #apply(changes: Map<Row, Change>): Promise<void> {
@@ -73,12 +73,15 @@ export class Outbox {
     for (const [row, change] of changes) {
       if (change === 'remove') removed.push({ ...row, claim: isClaimed(row) ? row.owner : null });
       else if (isClaimed(row)) rescheduled.push({ ...row, ...change });
-      else put.push({ ...row, ...change, owner: change.held ? row.owner : null });
+      else put.push({ ...row, ...change, owner: change.keepsOwner ? row.owner : null });
     }
     const { database } = this;
     if (put.length) {
-      const values = columns(put, 'unit', 'id', 'owner', ...PROGRESS, 'batch', 'name', 'input');
-      await database.run('put', values);
+      const progress = columns(put, 'unit', 'id', 'owner', ...PROGRESS);
+      await database.run('put', [
+        ...progress,
+        ...columns(put, 'batch', 'name', 'input', 'outcome'),
+      ]);
     }
     if (rescheduled.length)
       await database.run('reschedule', columns(rescheduled, 'unit', 'id', 'owner', ...PROGRESS));

@@ -1,7 +1,11 @@
 import { show } from '../../gates/internal.js';
 
+/** How a step's `run` ended, as far as the journal knows. */
+export type RunOutcome = 'fulfilled' | 'rejected' | 'unknown';
+
 /** A step as the journal holds it. */
 export interface Row {
+  /** The id of its `atomic`. */
   readonly unit: string;
   readonly id: string;
   /** The `unit` itself for the process that runs the step, and otherwise the id of a claim. */
@@ -15,17 +19,18 @@ export interface Row {
   readonly repeat: boolean;
   /** JSON of the last failure's description. */
   readonly error: string | null;
+  readonly outcome: RunOutcome;
 }
 
 /** What is to become of a row. */
 export type Change =
   | 'remove'
-  | (Pick<Row, 'attempts' | 'repeat' | 'error'> & {
+  | (Pick<Row, 'attempts' | 'repeat' | 'error' | 'outcome'> & {
       state: 'undoing' | 'failed';
       /** The ms until it is due. A failed row never is. */
       delay: number | null;
-      /** Whether its owner keeps it. */
-      held?: boolean;
+      /** Whether the process that ran the step stays its owner. */
+      keepsOwner?: boolean;
     });
 
 export const labelOfRow = ({ name, id }: Pick<Row, 'name' | 'id'>): string =>
@@ -34,14 +39,10 @@ export const labelOfRow = ({ name, id }: Pick<Row, 'name' | 'id'>): string =>
 export const isClaimed = ({ unit, owner }: Row): boolean => owner !== unit;
 
 /** The change that leaves a row's progress as it is, and makes it due after `delay`. */
-export const dueIn = (delay: number, { attempts, repeat, error }: Row, held = false): Change => ({
-  state: 'undoing',
-  delay,
-  attempts,
-  repeat,
-  error,
-  held,
-});
+export function dueIn(delay: number, row: Row, keepsOwner = false): Change {
+  const { attempts, repeat, error, outcome } = row;
+  return { state: 'undoing', delay, attempts, repeat, error, outcome, keepsOwner };
+}
 
 /** Turns a list into one array for each key, as `unnest` takes them. */
 export const columns = <T>(items: readonly T[], ...keys: (keyof T)[]): unknown[][] =>

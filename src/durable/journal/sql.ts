@@ -1,49 +1,13 @@
-// Every statement of the journal. "The undo journal" in docs/architecture.md says why they suffice.
-import { check } from '../../gates/internal.js';
+// Every statement on the journal's rows. docs/journal.md says why they suffice, and `Connection`
+// says what a statement may contain. A `unit` is the id of an atomic.
 
-export const DEFAULT_TABLE = 'promise_logic_undo';
-export const FORMAT = 1;
-/** The table's comment is this, followed by its format. */
-export const LABEL = 'nestjs-promise-logic undo journal, format ';
 /** The `name` of a row that records a transaction's commit. No step can have it. */
 export const COMMIT_NAME = '';
 
-export const checkTable = check<string>(
-  '"table" or "schema.table", each of up to 63 letters, digits and underscores',
-  (name) => typeof name === 'string' && /^([a-z_]\w{0,62}\.)?[a-z_]\w{0,62}$/i.test(name),
-);
-
-export const quote = (table: string): string => table.replace(/\w+/g, '"$&"');
-
-/**
- * The statement that creates the journal, for a migration of your own (`migrate: false`). It leaves
- * an existing table alone.
- */
-export function undoJournalSql(table: string = DEFAULT_TABLE): string {
-  const t = quote(checkTable(table, 'undoJournalSql: table'));
-  return `DO $$ BEGIN
-  PERFORM pg_advisory_xact_lock(hashtextextended('nestjs-promise-logic', 0));
-  CREATE TABLE ${t} (
-    unit uuid NOT NULL,
-    id uuid NOT NULL,
-    batch integer NOT NULL,
-    name text NOT NULL,
-    input text,
-    state text NOT NULL,
-    owner uuid,
-    due_at timestamptz,
-    attempts integer NOT NULL DEFAULT 0,
-    repeat boolean NOT NULL DEFAULT true,
-    error text,
-    steps uuid[],
-    PRIMARY KEY (unit, id)
-  );
-  CREATE INDEX ON ${t} (name, due_at);
-  CREATE INDEX ON ${t} (id) WHERE state = 'failed';
-  COMMENT ON TABLE ${t} IS '${LABEL}${FORMAT}';
-EXCEPTION WHEN duplicate_table THEN NULL;
-END $$`;
-}
+// Format 1 has no column for how `run` ended, so a step's row keeps that in `steps`. Earlier
+// releases read that column only in a commit record, and leave it as it is.
+const FULFILLED = `'{00000000-0000-0000-0000-000000000001}'::uuid[]`;
+const REJECTED = `'{00000000-0000-0000-0000-000000000002}'::uuid[]`;
 
 const after = (ms: string): string => `now() + ${ms}::float8 * interval '1 millisecond'`;
 const inMs = (time: string): string => `floor(date_part('epoch', ${time}) * 1000)`;
@@ -54,12 +18,40 @@ const amongUnits = (list: string): string => `unit = ANY (ARRAY(SELECT unnest(${
 const isIn = (name: string, names: string): string =>
   `array_position(${names}::text[], ${name}) IS NOT NULL`;
 
-const statements = (t: string) =>
-  ({
-    format: `
-      SELECT coalesce(obj_description(oid, 'pg_class'), '') AS label
-      FROM pg_class WHERE oid = to_regclass($1::text)`,
+/** No two databases share a name and the start time of their server, not even a copy and its source. */
+export const DATABASE_ID = `(current_database() || ' ' || ${inMs('pg_postmaster_start_time()')}::bigint)`;
 
+/** Every name in the table, at one index lookup each, for a `WITH RECURSIVE`. The last row is null. */
+const allNames = (t: string): string => `names (name) AS (
+        (SELECT name FROM ${t} WHERE name > '${COMMIT_NAME}' ORDER BY name LIMIT 1)
+        UNION ALL
+        SELECT (SELECT name FROM ${t} WHERE name > names.name ORDER BY name LIMIT 1)
+        FROM names WHERE name IS NOT NULL
+      )`;
+
+// The list index starts with the name and the state, so a lookup by id goes through all of those.
+const withId = (id: string): string => `
+        name = ANY (ARRAY(SELECT name FROM names)) AND state IN ('undoing', 'failed') AND id = ${id}`;
+
+const BETWEEN_ATTEMPTS = `state = 'undoing' AND owner IS NULL`;
+
+/**
+ * Inserts the record that commits steps $3 of atomic $1 with the user's transaction. Past the
+ * deadline its state is null, which fails the whole transaction even if the user catches the error.
+ * The steps are read too, in case the clock was set back, but only where that cannot cause a conflict.
+ */
+const insertCommitRecord = (t: string, deadline: string): string => `
+      INSERT INTO ${t} (unit, id, steps, due_at, batch, name, state)
+      SELECT $1::uuid, $2::uuid, $3::uuid[], to_timestamp(${deadline} / 1000), 0, '${COMMIT_NAME}', CASE
+        WHEN clock_timestamp() >= to_timestamp(${deadline} / 1000) THEN NULL
+        WHEN current_setting('transaction_isolation') <> 'read committed' THEN 'committed'
+        WHEN NOT EXISTS (
+          SELECT FROM ${t} WHERE unit = $1::uuid AND id = ANY ($3::uuid[]) AND state <> 'open'
+        ) THEN 'committed' END`;
+
+/** `t` is the table's quoted name, with its schema. */
+export const statementsFor = (t: string) =>
+  ({
     // The live process.
 
     store: `
@@ -69,7 +61,7 @@ const statements = (t: string) =>
         FROM unnest($1::uuid[], $2::uuid[], $3::int[], $4::text[], $5::text[])
           AS given (unit, id, batch, name, input)
       )
-      SELECT ${inMs(after('$6'))} AS due`,
+      SELECT ${inMs(after('$6'))} AS due, ${DATABASE_ID} AS database`,
 
     // Gives the rows that are still their owner's. One that is locked keeps the lease that it has.
     renew: `
@@ -106,45 +98,52 @@ const statements = (t: string) =>
       SELECT DISTINCT unit, committed, now
       FROM verdicts RIGHT JOIN (SELECT ${inMs('clock_timestamp()')} AS now) AS clock ON true`,
 
-    // Defeats a commit that may still be on its way, and gives the rows that it did not take.
+    // Defeats a commit that may still be on its way, and says whether it came in time.
     withdraw: `
-      UPDATE ${t} SET state = CASE state WHEN 'open' THEN 'undoing' ELSE state END
-      WHERE unit = $1::uuid AND id = ANY ($2::uuid[])
-      RETURNING id`,
+      WITH taken AS (
+        UPDATE ${t} SET state = CASE state WHEN 'open' THEN 'undoing' ELSE state END
+        WHERE unit = $1::uuid AND id = ANY ($2::uuid[])
+        RETURNING id
+      )
+      SELECT count(*) > 0 AS withdrawn, ${inMs('clock_timestamp()')} AS now FROM taken`,
 
     put: `
-      INSERT INTO ${t} (unit, id, owner, state, due_at, attempts, repeat, error, batch, name, input)
-      SELECT unit, id, owner, state, ${after('delay')}, attempts, repeat, error, batch, name, input
+      INSERT INTO ${t}
+        (unit, id, owner, state, due_at, attempts, repeat, error, batch, name, input, steps)
+      SELECT unit, id, owner, state, ${after('delay')}, attempts, repeat, error, batch, name, input,
+        CASE outcome WHEN 'fulfilled' THEN ${FULFILLED} WHEN 'rejected' THEN ${REJECTED} END
       FROM unnest($1::uuid[], $2::uuid[], $3::uuid[], $4::text[], $5::float8[], $6::int[],
-        $7::boolean[], $8::text[], $9::int[], $10::text[], $11::text[])
-        AS given (unit, id, owner, state, delay, attempts, repeat, error, batch, name, input)
+        $7::boolean[], $8::text[], $9::int[], $10::text[], $11::text[], $12::text[]) AS given
+        (unit, id, owner, state, delay, attempts, repeat, error, batch, name, input, outcome)
       ON CONFLICT (unit, id) DO UPDATE SET
         owner = excluded.owner, state = excluded.state, due_at = excluded.due_at,
-        attempts = excluded.attempts, repeat = excluded.repeat, error = excluded.error`,
+        attempts = excluded.attempts, repeat = excluded.repeat, error = excluded.error,
+        steps = excluded.steps`,
 
     remove: `
       DELETE FROM ${t} AS step
       USING unnest($1::uuid[], $2::uuid[], $3::uuid[]) AS given (unit, id, claim)
       WHERE (step.unit, step.id) = (given.unit, given.id) AND (claim IS NULL OR claim = step.owner)`,
 
-    // The user's transaction. Only `join` and `mark` run inside it.
+    // The user's transaction. Only `join` and `record` run inside it.
 
+    // A pool runs each statement alone, so only a real transaction can have written before. In that
+    // case this inserts the record too. On another database, the cast fails the transaction.
     join: `
-      SELECT pg_current_xact_id_if_assigned() IS NOT NULL AS written,
-        pg_current_xact_id()::text AS xid, ${inMs('clock_timestamp()')} AS now,
-        pg_advisory_xact_lock_shared(${lockOf('$1::uuid')})::text AS locked`,
+      WITH joined AS MATERIALIZED (
+        SELECT pg_current_xact_id_if_assigned() IS NOT NULL AS written,
+          pg_current_xact_id()::text AS xid, ${inMs('clock_timestamp()')} AS now,
+          pg_advisory_xact_lock_shared(${lockOf('$1::uuid')})::text AS locked,
+          (CASE WHEN ${DATABASE_ID} = $6::text THEN '1'
+            ELSE 'not the database of the undo journal' END)::int AS reached
+      ), record AS (${insertCommitRecord(t, 'least($4::float8, joined.now + $5::float8)')}
+        FROM joined WHERE written AND $2::uuid IS NOT NULL
+        RETURNING id
+      )
+      SELECT xid, now, written, reached, EXISTS (SELECT FROM record) AS recorded FROM joined`,
 
-    // A null state fails the whole transaction, even if its owner catches the error. The rows are
-    // read too, in case the clock was set back, but only where that cannot cause a conflict. With no
-    // transaction's id it stands alone, and so takes the lock itself.
-    mark: `
-      INSERT INTO ${t} (unit, id, steps, due_at, batch, name, state)
-      SELECT $1::uuid, $2::uuid, $3::uuid[], to_timestamp($4::float8 / 1000), 0, '${COMMIT_NAME}', CASE
-        WHEN clock_timestamp() >= to_timestamp($4::float8 / 1000) THEN NULL
-        WHEN current_setting('transaction_isolation') <> 'read committed' THEN 'committed'
-        WHEN NOT EXISTS (
-          SELECT FROM ${t} WHERE unit = $1::uuid AND id = ANY ($3::uuid[]) AND state <> 'open'
-        ) THEN 'committed' END
+    // Inserts nothing outside transaction $5. Without $5 it stands alone, and takes the lock itself.
+    record: `${insertCommitRecord(t, '$4::float8')}
       WHERE CASE WHEN $5::text IS NULL
         THEN pg_advisory_xact_lock_shared(${lockOf('$1::uuid')})::text IS NOT NULL
         ELSE pg_current_xact_id()::text = $5::text END
@@ -154,7 +153,7 @@ const statements = (t: string) =>
     transaction: `
       SELECT CASE WHEN pg_visible_in_snapshot($4::text::xid8, pg_current_snapshot())
           THEN pg_xact_status($4::text::xid8) ELSE 'in progress' END AS status,
-        EXISTS (SELECT FROM ${t} WHERE unit = $1::uuid AND id = $2::uuid) AS marked,
+        EXISTS (SELECT FROM ${t} WHERE unit = $1::uuid AND id = $2::uuid) AS recorded,
         EXISTS (SELECT FROM ${t} WHERE unit = $1::uuid AND id = ANY ($3::uuid[])) AS found,
         ${inMs('clock_timestamp()')} AS now, pg_current_xact_id()::text AS own`,
 
@@ -172,7 +171,8 @@ const statements = (t: string) =>
 
     // With a due row come those of its atomic that are due too, or were handed back untried. It
     // goes by `ctid`, since a join reads the whole table while that has no statistics. A row that
-    // changed after the snapshot is then missed, as a locked one is.
+    // changed after the snapshot is then missed, as a locked one is. If nothing is due, it gives one
+    // row with no id.
     claim: `
       WITH due AS (
         SELECT unit FROM unnest($1::text[]) AS known (name), LATERAL (
@@ -185,14 +185,19 @@ const statements = (t: string) =>
         WHERE unit = ANY (ARRAY(SELECT unit FROM due)) AND ${isIn('name', '$1')}
           AND (due_at <= now() OR state = 'undoing' AND owner IS NULL AND attempts = 0)
         FOR UPDATE SKIP LOCKED
+      ), taken AS (
+        UPDATE ${t} AS step SET owner = $3::uuid, due_at = ${after('$4')},
+          state = CASE state WHEN 'open' THEN 'undoing' ELSE state END
+        WHERE ctid = ANY (ARRAY(SELECT ctid FROM free))
+        RETURNING step.unit, step.id, pg_try_advisory_xact_lock(${lockOf('step.unit')}) AS decided
       )
-      UPDATE ${t} AS step SET owner = $3::uuid, due_at = ${after('$4')},
-        state = CASE state WHEN 'open' THEN 'undoing' ELSE state END
-      WHERE ctid = ANY (ARRAY(SELECT ctid FROM free))
-      RETURNING step.unit, step.id, pg_try_advisory_xact_lock(${lockOf('step.unit')}) AS decided`,
+      SELECT unit, id, decided, database
+      FROM taken RIGHT JOIN (SELECT ${DATABASE_ID} AS database) AS server ON true`,
 
     claimed: `
       SELECT unit, id, owner, batch, name, input, attempts, repeat, error,
+        CASE steps WHEN ${FULFILLED} THEN 'fulfilled' WHEN ${REJECTED} THEN 'rejected'
+          ELSE 'unknown' END AS outcome,
         attempts = 0 AND EXISTS (
           SELECT FROM ${t} AS later
           WHERE later.unit = step.unit AND later.batch > step.batch AND later.attempts = 0
@@ -208,17 +213,49 @@ const statements = (t: string) =>
         $7::boolean[], $8::text[]) AS given (unit, id, claim, state, delay, attempts, repeat, error)
       WHERE (step.unit, step.id) = (given.unit, given.id) AND step.owner = claim`,
 
-    // The operator.
+    // The names other than $1 that have a step which has been due for $2 ms.
+    unclaimed: `
+      WITH RECURSIVE ${allNames(t)}
+      SELECT name FROM names WHERE NOT ${isIn('name', '$1')}
+        AND (SELECT min(due_at) FROM ${t} WHERE name = names.name) < ${after('-$2')}`,
 
-    failed: `
-      SELECT id, name, input, attempts, error FROM ${t}
-      WHERE state = 'failed' AND ($1::uuid IS NULL OR id > $1::uuid) ORDER BY id LIMIT $2::int`,
+    // The person on call.
+
+    // Reads a page for each name and state, and merges them. The limit is in a subquery so that the
+    // planner walks the index in order, whatever its statistics say.
+    list: `
+      WITH RECURSIVE ${allNames(t)}
+      SELECT id, unit, page.name, input, page.state, attempts, error, ${inMs('due_at')} AS due
+      FROM names, unnest($1::text[]) AS states (state), LATERAL (
+        SELECT * FROM ${t}
+        WHERE name = names.name AND state = states.state AND id > $3::uuid
+        ORDER BY id LIMIT (SELECT $4::int)
+      ) AS page
+      WHERE names.name = coalesce($2::text, names.name)
+      ORDER BY id LIMIT $4::int`,
+
+    // A step that waits for its second undo keeps waiting: the wait is what catches a late write.
+    retryNow: `
+      WITH RECURSIVE ${allNames(t)}, hurried AS (
+        UPDATE ${t} SET state = 'undoing', due_at = least(due_at, now()),
+          attempts = CASE state WHEN 'failed' THEN 0 ELSE attempts END
+        WHERE ${withId('coalesce($1::uuid, id)')} AND name = coalesce($2::text, name)
+          AND (state = 'failed' OR ${BETWEEN_ATTEMPTS} AND (error IS NOT NULL OR attempts = 0))
+        RETURNING id
+      )
+      SELECT count(*)::int AS count FROM hurried`,
 
     retry: `
+      WITH RECURSIVE ${allNames(t)}
       UPDATE ${t} SET state = 'undoing', attempts = 0, due_at = now()
-      WHERE id = $1::uuid AND state = 'failed' RETURNING id`,
+      WHERE ${withId('$1::uuid')} AND state = 'failed'
+      RETURNING id`,
 
-    dismiss: `DELETE FROM ${t} WHERE id = $1::uuid AND state = 'failed' RETURNING id`,
+    dismiss: `
+      WITH RECURSIVE ${allNames(t)}
+      DELETE FROM ${t}
+      WHERE ${withId('$1::uuid')} AND (state = 'failed' OR $2::boolean AND ${BETWEEN_ATTEMPTS})
+      RETURNING id`,
 
     counts: `
       SELECT count(*) FILTER (WHERE state = 'open')::int AS open,
@@ -227,6 +264,4 @@ const statements = (t: string) =>
       FROM ${t}`,
   }) as const;
 
-export type Statements = ReturnType<typeof statements>;
-
-export const statementsFor = (table: string): Statements => statements(quote(table));
+export type Statements = ReturnType<typeof statementsFor>;

@@ -1,48 +1,103 @@
-import { Batcher } from './batcher.js';
 import type { Database } from './database.js';
 import { columns, type Row } from './row.js';
 
+/** How long a slow statement holds up the next batch. */
+const MAX_WAIT_MS = 2;
+/** The same for commits where overlapping ones abort each other, and so gain nothing. */
+const MAX_WAIT_WITH_CONFLICTS_MS = 250;
+const MAX_BATCH_SIZE = 100;
+
+interface Batch<Item, Result> {
+  items: Item[];
+  result: Promise<Result>;
+  send(): void;
+}
+
+/**
+ * Lets the requests that come while a statement is on its way share the next one. A statement costs
+ * far more than a row, so under load this more than doubles the rate; a lone request does not wait.
+ */
+class Batcher<Item, Result> {
+  #next: Batch<Item, Result> | undefined;
+  #inFlight = 0;
+
+  constructor(private readonly run: (items: Item[]) => Promise<Result>) {}
+
+  /** Gives the result of the whole batch. */
+  add(item: Item, maxWaitMs: number): Promise<Result> {
+    const batch = (this.#next ??= this.#open(maxWaitMs));
+    if (batch.items.push(item) === MAX_BATCH_SIZE) {
+      this.#next = undefined;
+      batch.send();
+    }
+    return batch.result;
+  }
+
+  #open(maxWaitMs: number): Batch<Item, Result> {
+    const items: Item[] = [];
+    let send!: () => void;
+    const ready = new Promise<void>((resolve) => (send = resolve));
+    const timer = this.#inFlight ? setTimeout(send, maxWaitMs) : void send();
+    const result = ready.then(async () => {
+      clearTimeout(timer);
+      if (this.#next?.items === items) this.#next = undefined;
+      this.#inFlight++;
+      try {
+        return await this.run(items);
+      } finally {
+        this.#inFlight--;
+        this.#next?.send();
+      }
+    });
+    return { items, result, send };
+  }
+}
+
 export interface CommitReply {
-  /** `lost`: a row is another's. `absent`: none of the rows is there. */
+  /** `lost`: recovery has claimed a row. `absent`: none of the rows is there. */
   status: 'committed' | 'lost' | 'absent';
   /** The database's time, in ms. */
   now: number;
 }
 
-type Verdict = { unit: string | null; committed: boolean | null; now: number };
+type CommitRow = { unit: string | null; committed: boolean | null; now: number };
 
 /** Sends the two statements that every `atomic` needs, for many at a time. */
 export class Writer {
   readonly #stores: Batcher<Row[], { due: number }[]>;
-  readonly #commits: Batcher<Row[], Verdict[]>;
+  readonly #commits: Batcher<Row[], CommitRow[]>;
 
-  constructor(database: Database, lease: number) {
-    this.#stores = new Batcher((units) =>
+  constructor(
+    private readonly database: Database,
+    lease: number,
+  ) {
+    this.#stores = new Batcher((atomics) =>
       database.run('store', [
-        ...columns(units.flat(), 'unit', 'id', 'batch', 'name', 'input'),
+        ...columns(atomics.flat(), 'unit', 'id', 'batch', 'name', 'input'),
         lease,
       ]),
     );
-    this.#commits = new Batcher((units) =>
+    this.#commits = new Batcher((atomics) =>
       database.run('commit', [
-        ...columns(units.flat(), 'unit', 'id'),
-        units.flatMap((rows) => rows.map(() => rows.length)),
+        ...columns(atomics.flat(), 'unit', 'id'),
+        atomics.flatMap((rows) => rows.map(() => rows.length)),
       ]),
     );
   }
 
   /** Gives the end of the rows' lease, in ms of the database's clock. */
   async store(rows: Row[]): Promise<number> {
-    const [{ due }] = await this.#stores.add(rows);
+    const [{ due }] = await this.#stores.add(rows, MAX_WAIT_MS);
     return +due;
   }
 
   /** Deletes all these rows of one `atomic`, or none. */
   async commit(rows: Row[]): Promise<CommitReply> {
-    const verdicts = await this.#commits.add(rows);
-    const verdict = verdicts.find(({ unit }) => unit === rows[0].unit);
-    const now = +verdicts[0].now;
-    if (!verdict) return { status: 'absent', now };
-    return { status: verdict.committed ? 'committed' : 'lost', now };
+    const maxWaitMs = this.database.hasConflicts ? MAX_WAIT_WITH_CONFLICTS_MS : MAX_WAIT_MS;
+    const replies = await this.#commits.add(rows, maxWaitMs);
+    const reply = replies.find(({ unit }) => unit === rows[0].unit);
+    const now = +replies[0].now;
+    if (!reply) return { status: 'absent', now };
+    return { status: reply.committed ? 'committed' : 'lost', now };
   }
 }

@@ -1,48 +1,57 @@
+// The commit of an atomic that has no transaction of the user's: one statement deletes its rows.
 import type { Lease } from '../journal/leases.js';
-import type { Parts } from '../parts.js';
-import type { LiveStep } from './live-step.js';
+import type { Services } from '../services.js';
+import { sleep } from '../time.js';
 
 /** The ms before each further try of a commit that got no answer. */
-const RETRIES = [0, 100, 400, 1000];
+const RETRY_DELAYS = [0, 100, 400, 1000];
 
-export type Decision = { is: 'committed' | 'lost' } | { is: 'unknown'; cause: unknown };
+export type CommitResult = { status: 'committed' | 'lost' } | { status: 'unknown'; cause: unknown };
 
-export const idsOf = (steps: LiveStep[]): string[] => steps.map(({ id }) => id);
+export const idsOf = (leases: Lease[]): string[] => leases.map(({ row }) => row.id);
 
-/** No replica can have claimed any of the steps before this time of the database's. */
+/**
+ * No replica can have claimed any of the rows before this time of the database's. Rows that are
+ * gone by then have been committed.
+ */
 export const deadlineOf = (leases: Lease[]): number =>
   leases.reduce((earliest, { until }) => Math.min(earliest, until), Infinity);
 
-/** Commits all of the steps, or none. */
-export async function commit({ database, writer }: Parts, steps: LiveStep[]): Promise<Decision> {
-  // Read now: a step that is put back meanwhile gets another row.
-  const leases = steps.map(({ lease }) => lease);
+/** Commits all of the rows, or none. */
+export async function commit(
+  { database, writer }: Services,
+  leases: Lease[],
+): Promise<CommitResult> {
   const rows = leases.map(({ row }) => row);
-  const giveUpAt = performance.now() + database.patience;
+  const giveUpAt = performance.now() + database.timeoutMs;
   let cause: unknown;
   for (let retry = 0; ; retry++) {
     try {
       const { status, now } = await writer.commit(rows);
-      if (status !== 'absent') return { is: status };
-      if (!retry) return { is: 'lost' };
-      return now < deadlineOf(leases) ? { is: 'committed' } : { is: 'unknown', cause };
+      if (status !== 'absent') return { status };
+      if (!retry) return { status: 'lost' };
+      return now < deadlineOf(leases) ? { status: 'committed' } : { status: 'unknown', cause };
     } catch (error) {
       cause = error;
     }
-    if (retry === RETRIES.length || performance.now() > giveUpAt) return { is: 'unknown', cause };
-    if (RETRIES[retry]) await new Promise((resolve) => setTimeout(resolve, RETRIES[retry]));
+    if (retry === RETRY_DELAYS.length || performance.now() > giveUpAt)
+      return { status: 'unknown', cause };
+    if (RETRY_DELAYS[retry]) await sleep(RETRY_DELAYS[retry]);
   }
 }
 
-/** Stops a commit whose fate is unknown, if it can, and says whether it did. */
+/** Stops a commit that got no answer, unless it has taken effect. Tries until the app closes. */
 export async function withdraw(
-  { database, background }: Parts,
-  unit: string,
-  steps: LiveStep[],
-): Promise<boolean> {
+  { database, background }: Services,
+  leases: Lease[],
+): Promise<'withdrawn' | 'committed' | 'unknown'> {
+  const values = [leases[0].row.unit, idsOf(leases)];
   do {
-    const rows = await database.run('withdraw', [unit, idsOf(steps)]).catch(() => undefined);
-    if (rows) return rows.length > 0;
-  } while (await background.rest());
-  return false;
+    const [reply] = await database
+      .run<{ withdrawn: boolean; now: number }>('withdraw', values)
+      .catch(() => []);
+    if (reply?.withdrawn) return 'withdrawn';
+    if (reply) return +reply.now < deadlineOf(leases) ? 'committed' : 'unknown';
+  } while (await background.waitToRetry());
+  return 'unknown';
 }

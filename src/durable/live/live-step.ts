@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import {
   abortReason,
   DISCARDED,
@@ -6,213 +5,251 @@ import {
   interopOf,
   type StatefulWrite,
 } from '../../gates/internal.js';
+import { logger } from '../../logging/logger.js';
 import type { Lease } from '../journal/leases.js';
 import { dueIn, labelOfRow, type Change, type Row } from '../journal/row.js';
-import type { Parts } from '../parts.js';
-import type { AnyStep } from '../steps/durable-step.js';
+import { newStepId } from '../journal/step-id.js';
+import type { Services } from '../services.js';
 import { decodeInput } from '../steps/input.js';
-import { BEST_EFFORT_TIMEOUT_MS, within } from '../time.js';
+import { says, type ProvidedStep } from '../steps/registry.js';
+import { BEST_EFFORT_TIMEOUT_MS, waitAtMost } from '../time.js';
+import type { DurableAtomic } from './durable-atomic.js';
 
-/** What a step needs from its `atomic`. */
-export interface Home {
-  readonly parts: Parts;
-  /** Whether the function still runs. */
-  readonly open: boolean;
-  /** The `unit` for steps that are put back, which no commit names. */
-  readonly aftermath: string;
-  /** Stores the step, and calls its `start` if it may run. Rejects if it may not. */
-  admit(step: LiveStep): Promise<void>;
-  forget(step: LiveStep): void;
-  onLeaseLost(): void;
-  /** Calls `undo` if the transactions that list the step roll back, which may be after it returns. */
-  unlessCommitted(step: LiveStep, undo: () => Promise<void>): Promise<void>;
-}
-
-export interface Use {
-  step: AnyStep;
-  name: string;
+/** One use of a step, as its gate asked for it. */
+export interface StepUse {
+  step: ProvidedStep;
+  /** JSON. */
   input: string;
   undoTimeout: number;
 }
 
 /**
- * How a commit that may take effect bears on a step: `listed`, it may delete the row; `relied on`,
- * the user's transaction may have saved the step's value too.
+ * How far the step has got. `refused`: `run` rejected, and `isRefusal` says that it did nothing.
+ * `finished`: this process has no more to do for it.
  */
-type Seal = 'none' | 'listed' | 'relied on';
+type Phase = 'new' | 'running' | 'fulfilled' | 'rejected' | 'refused' | 'finished';
+
+/** `discarded unless committed`: the user's transaction decides, since it may have saved the result. */
+type Fate = 'wanted' | 'discarded' | 'discarded unless committed';
+
+/**
+ * Whether a commit that may take effect names the row, and so may delete it. `listed with result`:
+ * that commit is the user's transaction, which may have saved the step's result too.
+ */
+type Listing = 'unlisted' | 'listed' | 'listed with result';
 
 /** One use of a durable step, in the process that runs it. */
 export class LiveStep implements StatefulWrite {
-  readonly id = randomUUID();
-  #state: 'new' | 'running' | 'ended' | 'over' = 'new';
-  #seal: Seal = 'none';
-  #isRevoked = false;
-  #awaitsTransaction = false;
-  /** Unset if the row may be gone, or another's. */
-  #isHeld = false;
-  #hasFulfilled = false;
-  #refusal: unknown;
+  readonly id = newStepId();
+  #phase: Phase = 'new';
+  #fate: Fate = 'wanted';
+  #listing: Listing = 'unlisted';
+  /** Set once the step is stored. */
   #lease!: Lease;
-  #handOver: NodeJS.Timeout | undefined;
+  #result: unknown;
+  /** The error that made the step be discarded. */
+  #reason: unknown;
+  /** Why the journal did not let the step start. */
+  #startError: unknown;
+  #handOverTimer: NodeJS.Timeout | undefined;
 
   constructor(
-    readonly use: Use,
-    private readonly home: Home,
+    readonly use: StepUse,
+    private readonly atomic: DurableAtomic,
   ) {}
 
   get label(): string {
-    return labelOfRow({ name: this.use.name, id: this.id });
+    return labelOfRow({ name: this.use.step.name, id: this.id });
   }
 
   get lease(): Lease {
     return this.#lease;
   }
 
+  /** Whether a commit should keep it. */
   get isWanted(): boolean {
-    return !this.#isRevoked && this.#state !== 'new' && this.#state !== 'over';
+    return this.#fate === 'wanted' && (this.#phase === 'running' || this.#phase === 'fulfilled');
   }
 
-  readonly task = (): Promise<unknown> => this.#run();
-
-  async #run(): Promise<unknown> {
-    try {
-      if (!this.#isRevoked) await this.home.admit(this);
-    } catch (refusal) {
-      this.#refusal = refusal;
-    }
-    if (this.#refusal ?? this.#isRevoked) return this.#skip();
-    try {
-      const value = await this.use.step.run(decodeInput(this.use.input), { id: this.id });
-      const interop = interopOf(value);
-      const result = interop ? await firstOf(interop) : value;
-      this.#hasFulfilled = true;
-      return result;
-    } finally {
-      this.#end();
-    }
+  get #services(): Services {
+    return this.atomic.services;
   }
+
+  // What the gate calls.
+
+  readonly task = (): Promise<unknown> => this.#storeAndRun();
 
   isFatal(reason: unknown): boolean {
-    return this.#refusal !== undefined && reason === this.#refusal;
+    return this.#startError !== undefined && reason === this.#startError;
   }
 
-  onStored(row: Row, until: number, renewedAt: number): void {
-    this.#hold({ row, until, renewedAt, onLost: () => this.#onLost() });
-  }
-
-  start(): void {
-    this.#state = 'running';
-  }
-
-  /** A commit that names the row is about to be sent. */
-  seal(inTransaction: boolean): void {
-    this.#seal = inTransaction && this.#hasFulfilled ? 'relied on' : 'listed';
-  }
-
-  /** No commit has taken effect, and none will. */
-  unseal(): void {
-    this.#seal = 'none';
-  }
-
-  /** A commit has taken the row, or the journal will decide without this process. */
-  letGo(): void {
-    if (this.#seal !== 'none') this.#release();
-  }
-
-  onDiscarded(): void {
-    if (this.#isRevoked) return;
-    this.#isRevoked = true;
-    if (this.#state === 'new' || this.#state === 'over') return;
+  onDiscarded(reason?: unknown): void {
+    this.#reason ??= reason;
+    if (this.#fate !== 'wanted') return;
     // An inner `atomic` that throws after `journal.commit` must not refund a saved order.
-    this.#awaitsTransaction = this.#seal === 'relied on' && this.home.open;
-    if (this.#awaitsTransaction) return;
-    this.#secure();
+    const mayBeSaved = this.#listing === 'listed with result' && this.atomic.isOpen;
+    this.#fate = mayBeSaved ? 'discarded unless committed' : 'discarded';
+    if (mayBeSaved) return;
+    this.#ensureRow();
     const { undoTimeout } = this.use;
-    if (this.#state === 'running' && undoTimeout < Infinity)
-      this.#handOver = setTimeout(() => this.#leaveToRecovery(), undoTimeout).unref();
+    if (this.#phase === 'running' && undoTimeout < Infinity)
+      this.#handOverTimer = setTimeout(() => this.#handOverToRecovery(), undoTimeout).unref();
   }
 
   async undo(): Promise<void> {
-    if (this.#state !== 'ended') return;
+    if (this.#phase !== 'fulfilled' && this.#phase !== 'rejected') return;
     this.onDiscarded();
-    if (!this.#awaitsTransaction) return this.#undo();
-    await this.home.unlessCommitted(this, () => this.#undo());
+    if (this.#fate === 'discarded') return this.#attemptUndo();
+    await this.atomic.unlessCommitted(this, () => this.#attemptUndo());
   }
 
-  onRejected(): Promise<void> {
-    return this.undo();
+  /** Absent after a refusal, so that the gate reports no undo. */
+  get onRejected(): (() => Promise<void>) | undefined {
+    return this.#phase === 'refused' ? undefined : () => this.undo();
   }
 
-  async #undo(): Promise<void> {
+  // What the atomic calls.
+
+  onStored(row: Row, until: number, renewedAt: number): void {
+    this.#hold({ row, until, renewedAt, onLost: () => this.#onLeaseLost() });
+  }
+
+  onMayStart(): void {
+    this.#phase = 'running';
+  }
+
+  /** A commit that names the row is about to be sent. */
+  list(commit: 'alone' | 'with a transaction'): void {
+    const withResult = commit === 'with a transaction' && this.#phase === 'fulfilled';
+    this.#listing = withResult ? 'listed with result' : 'listed';
+  }
+
+  /** No commit has taken effect, and none will. */
+  unlist(): void {
+    this.#listing = 'unlisted';
+    if (this.#phase === 'refused') void this.#write('remove');
+  }
+
+  /** A commit has taken the row, or the journal will decide without this process. */
+  releaseIfListed(): void {
+    if (this.#listing !== 'unlisted') this.#release();
+  }
+
+  async #storeAndRun(): Promise<unknown> {
+    try {
+      if (this.#fate === 'wanted') await this.atomic.store(this);
+    } catch (error) {
+      this.#startError = error;
+    }
+    if (this.#startError ?? this.#fate !== 'wanted') {
+      if (this.#lease) void this.#write('remove');
+      this.#phase = 'finished';
+      throw this.#startError ?? abortReason(DISCARDED);
+    }
+    try {
+      this.#result = await this.#run();
+    } catch (error) {
+      await this.#onRunRejected(error);
+      throw error;
+    }
+    this.#onRunFulfilled();
+    return this.#result;
+  }
+
+  /** The one call of the user's `run`. */
+  async #run(): Promise<unknown> {
+    const { lease } = this.#services.settings;
+    const warn = (): void =>
+      logger.warn(`The run of ${this.label} has lasted longer than a lease (${lease} ms)`);
+    const slow = setTimeout(warn, lease).unref();
+    try {
+      const value = await this.use.step.instance.run(decodeInput(this.use.input), { id: this.id });
+      // An Observable would otherwise never start.
+      const interop = interopOf(value);
+      if (!interop) return value;
+      const first = firstValue(interop, true);
+      return await first.value.finally(first.unsubscribe);
+    } finally {
+      clearTimeout(slow);
+      clearTimeout(this.#handOverTimer);
+    }
+  }
+
+  #onRunFulfilled(): void {
+    this.#phase = 'fulfilled';
+    if (this.#fate === 'discarded') this.#ensureRow();
+  }
+
+  #onRunRejected(error: unknown): Promise<unknown> | void {
+    if (says(this.use.step, 'isRefusal', error)) {
+      this.#phase = 'refused';
+      // A commit that misses one of its rows fails, so a listed row stays until that is decided.
+      if (this.#listing !== 'unlisted') return;
+      return waitAtMost(BEST_EFFORT_TIMEOUT_MS, this.#write('remove'));
+    }
+    this.#phase = 'rejected';
+    if (this.#fate === 'wanted') this.onDiscarded(error);
+    else this.#ensureRow();
+    this.#reason ??= error;
+  }
+
+  async #attemptUndo(): Promise<void> {
     const { step, undoTimeout } = this.use;
-    const row = { ...this.#lease.row, repeat: !this.#hasFulfilled };
-    const { undoer, background } = this.home.parts;
-    const { change, failure } = await background.track(undoer.attempt(step, row, undoTimeout));
-    await within(BEST_EFFORT_TIMEOUT_MS, this.#finish(change));
-    if (failure) throw failure.reason;
+    const { undoer, background } = this.#services;
+    const outcome = this.#phase === 'fulfilled' ? 'fulfilled' : 'rejected';
+    const row: Row = { ...this.#lease.row, outcome, repeat: outcome === 'rejected' };
+    const details = { result: this.#result, reason: this.#reason };
+    const attempt = await background.track(undoer.attempt(step, row, details, undoTimeout));
+    this.#phase = 'finished';
+    await waitAtMost(BEST_EFFORT_TIMEOUT_MS, this.#write(attempt.change));
+    if (attempt.failure) throw attempt.failure.reason;
   }
 
-  #skip(): never {
-    if (this.#lease) void this.#finish('remove');
-    this.#state = 'over';
-    throw this.#refusal ?? abortReason(DISCARDED);
-  }
-
-  #end(): void {
-    clearTimeout(this.#handOver);
-    this.#state = 'ended';
-    if (this.#isRevoked) this.#secure();
-    else if (!this.#hasFulfilled) this.onDiscarded();
-  }
-
-  #finish(change: Change): Promise<void> {
-    clearTimeout(this.#handOver);
-    this.#state = 'over';
+  /** Gives the row up, with its last change from this process. */
+  #write(change: Change): Promise<void> {
+    clearTimeout(this.#handOverTimer);
     this.#release();
-    this.home.forget(this);
-    return this.home.parts.outbox.write(this.#lease.row, change);
+    this.atomic.forget(this);
+    return this.#services.outbox.write(this.#lease.row, change);
   }
 
-  /** Makes sure that the journal has a row for a step that is to be undone. */
-  #secure(): void {
-    if (this.#isHeld && this.#seal === 'none') return;
-    const { aftermath, parts } = this.home;
+  /** Puts a step that is to be undone back into the journal, if its row may be gone. */
+  #ensureRow(): void {
+    if (this.#phase === 'new' || this.#phase === 'refused' || this.#phase === 'finished') return;
+    const { leases, outbox, settings } = this.#services;
+    if (leases.isHeld(this.#lease) && this.#listing === 'unlisted') return;
     let { row } = this.#lease;
-    if (this.#seal !== 'none') row = { ...row, unit: aftermath, owner: aftermath };
-    this.#seal = 'none';
+    if (this.#listing !== 'unlisted') {
+      const { putBackId } = this.atomic;
+      row = { ...row, unit: putBackId, owner: putBackId };
+      this.#listing = 'unlisted';
+    }
     this.#release();
     this.#hold({ row, until: 0, renewedAt: performance.now() });
-    void parts.outbox.write(row, dueIn(parts.settings.lease, row, true));
+    void outbox.write(row, dueIn(settings.lease, row, true));
   }
 
   /** `run` may never end, and its write may have landed all the same. */
-  #leaveToRecovery(): void {
+  #handOverToRecovery(): void {
     const { row } = this.#lease;
     this.#release();
-    void this.home.parts.outbox.write(row, dueIn(0, row));
+    void this.#services.outbox.write(row, dueIn(0, row));
   }
 
-  #onLost(): void {
+  #onLeaseLost(): void {
     this.#release();
-    if (this.#seal !== 'none') return;
-    if (!this.#isRevoked) this.home.onLeaseLost();
-    else if (this.#state !== 'new') this.#secure();
+    // The commit may have deleted the row, and finds out by itself if it has not.
+    if (this.#listing !== 'unlisted') return;
+    if (this.#fate === 'wanted') this.atomic.onLeaseLost();
+    else this.#ensureRow();
   }
 
   #hold(lease: Lease): void {
     this.#lease = lease;
-    this.#isHeld = true;
-    this.home.parts.leases.hold(lease);
+    this.#services.leases.hold(lease);
   }
 
   #release(): void {
-    this.#isHeld = false;
-    this.home.parts.leases.release(this.#lease);
+    this.#services.leases.release(this.#lease);
   }
-}
-
-/** An Observable that `run` returns would otherwise never start. */
-async function firstOf(interop: Parameters<typeof firstValue>[0]): Promise<unknown> {
-  const { value, unsubscribe } = firstValue(interop, true);
-  return value.finally(unsubscribe);
 }

@@ -1,177 +1,259 @@
+// The commit of an atomic with the user's transaction: a record in that transaction lists its steps.
 import { randomUUID } from 'node:crypto';
-import { BARE_HOST } from '../../decorators/host.js';
 import { noop, warnOnce } from '../../gates/internal.js';
-import { journalError } from '../errors.js';
 import { sqlStateOf, type Connection } from '../clients/index.js';
-import type { Parts } from '../parts.js';
-import { BEST_EFFORT_TIMEOUT_MS, LATE, within } from '../time.js';
+import { journalError } from '../errors.js';
+import type { Services } from '../services.js';
+import { BEST_EFFORT_TIMEOUT_MS, TIMED_OUT, waitAtMost } from '../time.js';
+import type { CommitCall } from './commit-call.js';
 import { deadlineOf, idsOf } from './commit.js';
 import type { LiveStep } from './live-step.js';
 
-export type Verdict = 'committed' | 'rolled back' | 'open';
+/** `missed`: a call that nobody awaited reached no transaction, so nothing is known of that. */
+export type Verdict = 'committed' | 'rolled back' | 'open' | 'missed';
 
-/** One call of `journal.commit`. There are several if the user tries a transaction again. */
-interface Pledge {
-  id: string;
-  xid: string;
-  steps: LiveStep[];
-  /** Recovery sweeps the record of the commit away no sooner than this. */
-  deadline: number;
-  verdict: Verdict;
-  /** The transaction ended before its record was in, so the journal has to make up for that. */
-  isMissed?: boolean;
-  asking?: Promise<void> | undefined;
+/** What `Transactions` needs of its atomic. */
+export interface CommittingAtomic {
+  readonly id: string;
+  readonly services: Services;
+  /** Settles when the steps that are being stored are. Absent if there are none. */
+  readonly storing: Promise<unknown> | undefined;
+  /** Fixes the steps that commit. Throws if the atomic must not commit. */
+  listSteps(): LiveStep[];
+  markLeaseLost(): void;
 }
 
-interface Status {
-  status: string | null;
-  marked: boolean;
+/** One call of `journal.commit`, and its commit record. A transaction that is tried again has another. */
+interface CommitRecord {
+  readonly id: string;
+  readonly call: CommitCall;
+  steps: LiveStep[];
+  /** By the database's clock. It cannot be inserted later, and recovery does not delete it sooner. */
+  deadline: number;
+  /** The transaction's id. */
+  xid: string | undefined;
+  /**
+   * - `sent`: it may be in the transaction, which has yet to be seen to end.
+   * - `late`: the transaction ended first. If that committed, the journal inserts the record itself.
+   * - `outside`: the call reached no transaction.
+   */
+  state: 'sent' | 'late' | 'outside' | 'committed' | 'rolled back';
+  probing?: Promise<void> | undefined;
+}
+
+interface JoinReply {
+  xid: string;
+  now: number;
+  /** Whether the transaction had written before, which proves that it is one. */
+  written: boolean;
+  recorded: boolean;
+}
+
+interface TransactionStatus {
+  status: 'in progress' | 'committed' | 'aborted' | null;
+  recorded: boolean;
+  /** Whether any of the steps still has its row. */
   found: boolean;
   now: number;
 }
 
-const NOT_AWAITED =
-  'A transaction ended before journal.commit(tx) had, so a crash could undo what it saved: await the call';
-
+/** How a record that is past its deadline fails. */
 const NOT_NULL_VIOLATION = '23502';
+/** No such table, no such schema, and the cast by which `join` refuses another database. */
+const OTHER_DATABASE = ['42P01', '3F000', '22P02'];
 
-/** A conflict reaches the caller as it is, for the code that tries transactions again. */
-const forCaller = (error: unknown): unknown =>
-  sqlStateOf(error)?.startsWith('40') ? error : journalError('notCommitted', error);
+const NOT_AWAITED =
+  'Nobody awaited journal.commit(tx), so its transaction can end before the steps are part of it: await the call';
+const NOT_IN_TRANSACTION =
+  'journal.commit: tx is not in a transaction. Pass the client or EntityManager of an open one, and await the call before you commit';
+
+const isUndecided = ({ state }: CommitRecord): boolean => state === 'sent' || state === 'late';
 
 /** The user's transactions with which one `atomic` is to commit. */
 export class Transactions {
-  readonly #pledges: Pledge[] = [];
-  #joining: Promise<unknown> = Promise.resolve();
+  readonly #records: CommitRecord[] = [];
+  #calls: Promise<unknown> = Promise.resolve();
 
-  constructor(
-    private readonly parts: Parts,
-    private readonly unit: string,
-    private readonly onLeaseLost: () => void,
-  ) {}
+  constructor(private readonly atomic: CommittingAtomic) {}
 
-  /** `choose` gives the steps to commit, or nothing if their lease is lost. */
-  join(
-    tx: Connection,
-    ready: Promise<unknown>,
-    choose: () => LiveStep[] | undefined,
-  ): Promise<void> {
-    const joining = this.#join(tx, ready, choose);
-    this.#joining = Promise.allSettled([this.#joining, joining]);
+  /** Makes the steps commit exactly if `tx` does. */
+  join(tx: Connection, call: CommitCall): Promise<void> {
+    const id = randomUUID();
+    const record: CommitRecord = {
+      id,
+      call,
+      steps: [],
+      deadline: 0,
+      xid: undefined,
+      state: 'sent',
+    };
+    this.#records.push(record);
+    const joining = this.#join(tx, record);
+    this.#calls = Promise.allSettled([this.#calls, joining]);
     return joining;
   }
 
   /** What can be learned without holding up a transaction that waits for the caller. */
   async verdict(step?: LiveStep): Promise<Verdict> {
-    const verdict = await within(BEST_EFFORT_TIMEOUT_MS, this.#ask(step));
-    return verdict === LATE ? 'open' : verdict;
+    const verdict = await waitAtMost(BEST_EFFORT_TIMEOUT_MS, this.#ask(step));
+    return verdict === TIMED_OUT ? 'open' : verdict;
   }
 
   /** It is `open` only if the app closes first. */
   async finalVerdict(step?: LiveStep): Promise<Verdict> {
-    for (let wait = 10; await this.parts.background.rest(wait); wait *= 2) {
+    for (let wait = 10; await this.atomic.services.background.waitToRetry(wait); wait *= 2) {
       const verdict = await this.#ask(step);
       if (verdict !== 'open') return verdict;
     }
     return 'open';
   }
 
-  /** Deletes what has been committed. If that fails, recovery does it. */
+  /** Deletes the records that have committed, and their steps. If that fails, recovery does it. */
   sweep(): Promise<unknown> {
-    const { database, background } = this.parts;
-    const ids = this.#pledges.map(({ id }) => id);
-    return background.track(database.run('sweep', [[this.unit], ids]).catch(noop));
+    const { database, background } = this.atomic.services;
+    const ids = this.#records.map(({ id }) => id);
+    return background.track(database.run('sweep', [[this.atomic.id], ids]).catch(noop));
   }
 
-  async #join(
-    tx: Connection,
-    ready: Promise<unknown>,
-    choose: () => LiveStep[] | undefined,
-  ): Promise<void> {
-    const { database, settings } = this.parts;
-    const [[joined]] = await Promise.all([
-      database.runOn<{ xid: string; now: number; written: boolean }>(tx, 'join', [this.unit]),
-      ready,
-    ]).catch((error: unknown) => Promise.reject(forCaller(error)));
-    if (!joined) throw new TypeError('journal.commit: tx gave no rows. In a test, use a PGlite');
-    const { xid, now, written } = joined;
-    const chosen = choose();
-    const steps = chosen ?? [];
-    const leases = steps.map(({ lease }) => lease);
-    const deadline = chosen ? Math.min(deadlineOf(leases), +now + settings.lease) : 0;
-    const pledge: Pledge = { id: randomUUID(), xid, steps, deadline, verdict: 'open' };
-    this.#pledges.push(pledge);
+  // Nothing is awaited before the first statement, which therefore gets ahead of the user's COMMIT
+  // even if this call is not awaited.
+  async #join(tx: Connection, record: CommitRecord): Promise<void> {
+    const { storing, services } = this.atomic;
+    let refusal: unknown;
+    const listSteps = (): void => {
+      try {
+        record.steps = this.atomic.listSteps();
+        record.deadline = deadlineOf(record.steps.map(({ lease }) => lease));
+      } catch (error) {
+        // The deadline stays 0, so the record fails the transaction, whoever catches this error.
+        refusal = error;
+      }
+    };
     try {
-      if ((await database.runOn(tx, 'mark', this.#markOf(pledge, xid))).length) return;
+      if (!storing) listSteps();
+      if (!services.database.isPrepared) await services.database.prepare();
+      const [joined] = await Promise.all([this.#enter(tx, record, !storing), storing]);
+      if (storing) listSteps();
+      record.deadline = Math.min(record.deadline, +joined.now + services.settings.lease);
+      if (!joined.recorded) await this.#insertRecord(tx, record, joined.written);
     } catch (error) {
-      if (!chosen || sqlStateOf(error) === NOT_NULL_VIOLATION) throw this.#lose(pledge);
-      // Some drivers refuse a statement once their transaction has ended.
-      if (sqlStateOf(error) || !(await this.#hasCommitted(pledge))) throw forCaller(error);
+      if (!refusal) throw error;
     }
-    // A pool runs each statement alone, so only a real transaction can have written before.
-    if (written) {
-      pledge.isMissed = true;
-      return warnOnce(BARE_HOST, NOT_AWAITED);
+    if (refusal) throw refusal;
+  }
+
+  /** Learns the transaction's id, and holds recovery off until the transaction ends. */
+  async #enter(tx: Connection, record: CommitRecord, mayRecord: boolean): Promise<JoinReply> {
+    const { database, settings } = this.atomic.services;
+    const [unit, id, steps, deadline] = this.#valuesOf(record);
+    const values = [unit, mayRecord ? id : null, steps, deadline, settings.lease, database.id];
+    const [joined] = await database.runOn<JoinReply>(tx, 'join', values).catch((error: unknown) => {
+      // An error of the server's has failed the transaction. A driver may refuse one that has ended.
+      record.state = sqlStateOf(error) ? 'rolled back' : 'outside';
+      throw this.#errorFor(record, error);
+    });
+    record.xid = joined?.xid;
+    if (joined) return joined;
+    record.state = 'outside';
+    throw new TypeError('journal.commit: tx gave no rows. In a test, use a PGlite');
+  }
+
+  async #insertRecord(tx: Connection, record: CommitRecord, hasWritten: boolean): Promise<void> {
+    const { database } = this.atomic.services;
+    try {
+      if ((await database.runOn(tx, 'record', [...this.#valuesOf(record), record.xid])).length)
+        return;
+      // The two statements ran in different transactions, as they also do in a pool.
+      record.state = hasWritten ? 'late' : 'outside';
+    } catch (error) {
+      if (sqlStateOf(error)) throw this.#errorFor(record, error);
+      // Some drivers refuse a statement once their transaction has begun to end.
+      if (hasWritten || !record.call.isAwaited) record.state = 'late';
+      if (!record.call.isAwaited) return;
+      if (!(await this.#hasCommitted(record))) throw this.#errorFor(record, error);
+      if (!hasWritten) record.state = 'outside';
     }
-    pledge.verdict = 'rolled back';
-    throw new TypeError(
-      'journal.commit: tx is not in a transaction. Pass the client or EntityManager of an open ' +
-        'one, and await the call before you commit',
-    );
+    if (record.state === 'outside') throw new TypeError(NOT_IN_TRANSACTION);
   }
 
-  #markOf({ id, steps, deadline }: Pledge, xid: string | null): unknown[] {
-    return [this.unit, id, idsOf(steps), deadline, xid];
+  #valuesOf({ id, steps, deadline }: CommitRecord): unknown[] {
+    const ids = idsOf(steps.map(({ lease }) => lease));
+    return [this.atomic.id, id, ids, deadline < Infinity ? deadline : null];
   }
 
-  #lose(pledge: Pledge): Error {
-    pledge.verdict = 'rolled back';
-    this.onLeaseLost();
-    return journalError('leaseLost');
+  /** What the caller gets for a statement that failed in its transaction. */
+  #errorFor(record: CommitRecord, error: unknown): unknown {
+    const state = sqlStateOf(error) ?? '';
+    if (state === NOT_NULL_VIOLATION) {
+      this.#onExpired(record);
+      return journalError('leaseLost');
+    }
+    if (OTHER_DATABASE.includes(state))
+      return new TypeError(
+        `journal.commit: tx cannot reach the undo journal ${this.atomic.services.settings.table}, ` +
+          'so it cannot commit. Open it on the same database as the option db',
+        { cause: error },
+      );
+    // A conflict is passed on as it is, for the code that tries transactions again.
+    return state.startsWith('40') ? error : journalError('notCommitted', error);
   }
 
-  async #hasCommitted(pledge: Pledge): Promise<boolean> {
-    const answer = await within(BEST_EFFORT_TIMEOUT_MS, this.#statusOf(pledge).catch(noop));
-    return answer !== LATE && answer?.status === 'committed';
+  #onExpired(record: CommitRecord): void {
+    record.state = 'rolled back';
+    // A record that was refused has no deadline, and says nothing of the lease.
+    if (record.deadline) this.atomic.markLeaseLost();
   }
 
-  async #statusOf({ id, steps, xid }: Pledge): Promise<Status> {
-    const values = [this.unit, id, idsOf(steps), xid];
-    return (await this.parts.database.run<Status>('transaction', values))[0];
+  async #hasCommitted(record: CommitRecord): Promise<boolean> {
+    const reply = await waitAtMost(BEST_EFFORT_TIMEOUT_MS, this.#statusOf(record).catch(noop));
+    return reply !== TIMED_OUT && reply?.status === 'committed';
   }
 
+  async #statusOf(record: CommitRecord): Promise<TransactionStatus> {
+    const [unit, id, steps] = this.#valuesOf(record);
+    const values = [unit, id, steps, record.xid];
+    return (await this.atomic.services.database.run<TransactionStatus>('transaction', values))[0];
+  }
+
+  /** The verdict of the transactions that list `step`, or of all of them. */
   async #ask(step: LiveStep | undefined): Promise<Verdict> {
-    await this.#joining;
-    const pledges = this.#pledges.filter(({ steps }) => !step || steps.includes(step));
-    const has = (wanted: Verdict): boolean => pledges.some(({ verdict }) => verdict === wanted);
-    for (const pledge of pledges) {
-      if (pledge.verdict !== 'open' || has('committed')) continue;
-      await (pledge.asking ??= this.#probe(pledge)
+    await this.#calls;
+    const records = this.#records.filter(({ steps }) => !step || steps.includes(step));
+    const hasCommitted = (): boolean => records.some(({ state }) => state === 'committed');
+    for (const record of records) {
+      if (!isUndecided(record) || hasCommitted()) continue;
+      await (record.probing ??= this.#probe(record)
         .catch(noop)
-        .finally(() => (pledge.asking = undefined)));
+        .finally(() => (record.probing = undefined)));
     }
-    if (has('committed')) return 'committed';
-    return has('open') ? 'open' : 'rolled back';
+    if (hasCommitted()) return 'committed';
+    if (records.some(isUndecided)) return 'open';
+    const last = records.at(-1);
+    if (last?.state !== 'outside' || last.call.isAwaited) return 'rolled back';
+    warnOnce(this.atomic.services.host, NOT_AWAITED);
+    return 'missed';
   }
 
-  async #probe(pledge: Pledge): Promise<void> {
-    const { status, marked, found, now } = await this.#statusOf(pledge);
+  async #probe(record: CommitRecord): Promise<void> {
+    const { status, recorded, found, now } = await this.#statusOf(record);
     if (status === 'in progress') return;
     // A transaction can commit and leave no record: rolled back to a savepoint, or already swept.
     const isSwept =
-      status !== 'aborted' && (pledge.steps.length ? !found : +now >= pledge.deadline);
-    if (marked || isSwept) pledge.verdict = 'committed';
-    else if (pledge.isMissed && status === 'committed') await this.#markLate(pledge);
-    else pledge.verdict = 'rolled back';
+      status !== 'aborted' && (record.steps.length ? !found : +now >= record.deadline);
+    if (record.deadline && (recorded || isSwept)) record.state = 'committed';
+    else if (record.state === 'late' && status === 'committed') await this.#insertLate(record);
+    else record.state = 'rolled back';
+    if (record.state === 'committed' && !record.call.isAwaited)
+      warnOnce(this.atomic.services.host, NOT_AWAITED);
   }
 
-  async #markLate(pledge: Pledge): Promise<void> {
+  async #insertLate(record: CommitRecord): Promise<void> {
     try {
-      await this.parts.database.run('mark', this.#markOf(pledge, null));
-      pledge.verdict = 'committed';
+      await this.atomic.services.database.run('record', [...this.#valuesOf(record), null]);
+      record.state = 'committed';
     } catch (error) {
       if (sqlStateOf(error) !== NOT_NULL_VIOLATION) throw error;
-      this.#lose(pledge);
+      this.#onExpired(record);
     }
   }
 }

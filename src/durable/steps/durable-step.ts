@@ -2,35 +2,63 @@ import { Inject, Optional } from '@nestjs/common';
 import type { Undoable } from '../../gates/index.js';
 import {
   check,
+  checkFunction,
+  checkOptions,
   statefulUndoable,
   type OutermostAtomic,
   type StatefulWrite,
 } from '../../gates/internal.js';
 import { encodeInput } from './input.js';
 
+/** What a step's `run` gets beside its input. */
 export interface StepContext {
   /** Unique to this run of the step, and the same in its `undo`. Send it as the idempotency key. */
   readonly id: string;
 }
 
-export interface UndoContext extends StepContext {
+/** What a step's `undo` gets beside its input. `Output` is what `run` gives. */
+export interface UndoContext<Output = unknown> extends StepContext {
   /** Counts from 1. */
   readonly attempt: number;
   /** Aborts when the attempt has had its time, or the app has closed. */
   readonly signal: AbortSignal;
+  /**
+   * How `run` ended, or `'unknown'` after a crash. If it is `'fulfilled'` the write exists, so an
+   * undo that finds nothing can throw, and is tried again.
+   */
+  readonly outcome?: 'fulfilled' | 'rejected' | 'unknown' | undefined;
+  /** What `run` gave. Only in the process that ran it: results are never stored. */
+  readonly result?: Output | undefined;
+  /** The error that made the work be undone, if there is one. Only in the process that ran it. */
+  readonly reason?: unknown;
+}
+
+/** The options of `@Durable`. A predicate that throws counts as false. */
+export interface DurableOptions {
+  /** True says that the upstream did nothing, so this rejection of `run` gets no undo. */
+  isRefusal?: ((error: unknown) => boolean) | undefined;
+  /** True says that this failure of `undo` will not pass, so the step is `failed` at once. */
+  isPermanent?: ((error: unknown) => boolean) | undefined;
 }
 
 export type AnyStep = DurableStep<unknown, unknown>;
 
+/** What `@Durable` says of a class. */
+export interface StepDeclaration extends DurableOptions {
+  readonly name: string;
+}
+
 /** The token of an app's journal, and the property under which its steps have it. */
-export const ENLISTER = Symbol.for('nestjs-promise-logic.durable-enlister');
-const NAME = Symbol.for('nestjs-promise-logic.durable-name');
+export const STEP_JOURNAL = Symbol.for('nestjs-promise-logic.durable-journal');
+const DECLARATION = Symbol.for('nestjs-promise-logic.durable-declaration');
 const IS_STEP = Symbol.for('nestjs-promise-logic.durable-step');
 
-export interface Enlister {
+/** What a step needs of its app's journal. */
+export interface StepJournal {
   /** Tells it from what a testing module's `useMocker` gives. */
-  readonly [ENLISTER]: true;
-  enlist(step: AnyStep, input: string, unit: OutermostAtomic | undefined): StatefulWrite;
+  readonly [STEP_JOURNAL]: true;
+  /** Makes one use of a step in `atomic`. It is stored when its gate starts it. */
+  createUse(step: AnyStep, input: string, atomic: OutermostAtomic | undefined): StatefulWrite;
 }
 
 export function isStep(value: unknown): value is AnyStep {
@@ -42,19 +70,30 @@ export function isStep(value: unknown): value is AnyStep {
   }
 }
 
-export const nameOf = (step: object): string | undefined =>
-  Reflect.getMetadata(NAME, step.constructor) as string | undefined;
+// Not `step.constructor`: a proxy that instruments a provider wraps each function that it gives.
+export const classOf = (step: object): { name: string } =>
+  (Object.getPrototypeOf(step) as object).constructor;
 
-export const labelOf = (step: object): string => step.constructor.name || 'A durable step';
+export const declarationOf = (step: object): StepDeclaration | undefined =>
+  Reflect.getMetadata(DECLARATION, classOf(step)) as StepDeclaration | undefined;
 
-export function attach(step: object, enlister: Enlister): void {
-  if (enlister[ENLISTER] !== true) return;
-  Reflect.defineProperty(step, ENLISTER, { value: enlister, writable: true, configurable: true });
+export const labelOf = (step: object): string => classOf(step).name || 'A durable step';
+
+export function attachJournal(step: object, journal: StepJournal): void {
+  if (journal[STEP_JOURNAL] !== true) return;
+  Reflect.defineProperty(step, STEP_JOURNAL, {
+    value: journal,
+    writable: true,
+    configurable: true,
+  });
 }
+
+export const journalOf = (step: object): StepJournal | undefined =>
+  (step as { [STEP_JOURNAL]?: StepJournal })[STEP_JOURNAL];
 
 export function notProvided(step: object): Error {
   const label = labelOf(step);
-  if (nameOf(step) === undefined) return new Error(`${label} needs a name: add @Durable('name')`);
+  if (!declarationOf(step)) return new Error(`${label} needs a name: add @Durable('name')`);
   return new Error(
     `${label} has no journal, so nothing could recover it. Import DurableUndoModule.forRoot(), ` +
       "list the step in a module's providers, and inject it. In a test, its db can be a PGlite",
@@ -66,30 +105,47 @@ export function notProvided(step: object): Error {
  * it runs, so that any replica can undo it if this process dies.
  *
  * @example
- * // Under `@Durable('payments.charge')`:
- * class Charge extends DurableStep<{ amount: number }, Receipt> {
- *   run({ amount }, { id }) { return psp.charge(amount, { idempotencyKey: id }); }
- *   undo(_, { id }) { return psp.cancelByKey(id); }
+ * ```ts
+ * abstract class Psp {
+ *   abstract charge(amount: number, key: string): Promise<Receipt>;
+ *   abstract refund(receipt: Receipt): Promise<void>;
+ *   abstract cancelByKey(key: string): Promise<void>;
  * }
+ *
+ * @Durable('payments.charge')
+ * class Charge extends DurableStep<{ amount: number }, Receipt> {
+ *   constructor(private readonly psp: Psp) {
+ *     super();
+ *   }
+ *   run({ amount }: { amount: number }, { id }: StepContext) {
+ *     return this.psp.charge(amount, id);
+ *   }
+ *   undo(_: unknown, { id, result }: UndoContext<Receipt>) {
+ *     return result ? this.psp.refund(result) : this.psp.cancelByKey(id);
+ *   }
+ * }
+ * ```
  */
 export abstract class DurableStep<Input = void, Output = unknown> {
-  /** Never call it yourself, which would store nothing and undo nothing: use `with`. */
+  /** Makes the write. Never call it yourself, which would store nothing and undo nothing: use `with`. */
   abstract run(input: Input, context: StepContext): Output | PromiseLike<Output>;
 
   /**
    * Runs at least once for a step that is not committed, perhaps in another process. It must
    * accept that `run` never happened, or has been undone already.
    */
+  abstract undo(input: Input, context: UndoContext<Output>): unknown;
+  /** The same, for a caller such as a unit test, whose context has no typed `result`. */
   abstract undo(input: Input, context: UndoContext): unknown;
 
   /** An undoable for any gate. It copies `input` now, and each use is a step with its own `id`. */
   with(input: Input): Undoable<Output> {
     const method = `${labelOf(this)}.with`;
     const text = encodeInput(input, method);
-    return statefulUndoable<Output>(`a ${method}(...)`, (unit) => {
-      const enlister = (this as { [ENLISTER]?: Enlister })[ENLISTER];
-      if (!enlister) throw notProvided(this);
-      return enlister.enlist(this as AnyStep, text, unit);
+    return statefulUndoable<Output>(`a ${method}(...)`, (atomic) => {
+      const journal = journalOf(this);
+      if (!journal) throw notProvided(this);
+      return journal.createUse(this as AnyStep, text, atomic);
     });
   }
 }
@@ -99,14 +155,14 @@ Object.defineProperties(DurableStep.prototype, {
   // By this a gate refuses the step itself as an input.
   [Symbol.toStringTag]: { value: 'DurableStep' },
   // Nest assigns the property, which would make it enumerable.
-  [ENLISTER]: {
-    set(this: object, enlister: Enlister) {
-      attach(this, enlister);
+  [STEP_JOURNAL]: {
+    set(this: object, journal: StepJournal) {
+      attachJournal(this, journal);
     },
   },
 });
 
-const checkName = check<string>(
+export const checkStepName = check<string>(
   'from 1 to 200 printable characters',
   (name) => typeof name === 'string' && /^[^\p{Cc}\p{Cs}]{1,200}$/u.test(name),
 );
@@ -117,14 +173,21 @@ const checkName = check<string>(
  */
 export function Durable(
   name: string,
+  options?: DurableOptions,
 ): (target: abstract new (...args: never[]) => DurableStep<never, unknown>) => void {
-  checkName(name, '@Durable: name');
+  const declaration: StepDeclaration = {
+    name: checkStepName(name, '@Durable: name'),
+    ...checkOptions<DurableOptions>(options, '@Durable', {
+      isRefusal: checkFunction,
+      isPermanent: checkFunction,
+    }),
+  };
   return (target) => {
     const prototype = target.prototype as object;
     if (!isStep(prototype)) throw new TypeError(`@Durable: ${target.name} must extend DurableStep`);
-    Reflect.defineMetadata(NAME, name, target);
+    Reflect.defineMetadata(DECLARATION, declaration, target);
     // So that the step works before the app's `init`, as in a testing module.
-    Inject(ENLISTER)(prototype, ENLISTER);
-    Optional()(prototype, ENLISTER);
+    Inject(STEP_JOURNAL)(prototype, STEP_JOURNAL);
+    Optional()(prototype, STEP_JOURNAL);
   };
 }

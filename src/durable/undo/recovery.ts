@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { DEFAULT_UNDO_TIMEOUT_MS } from '../../gates/internal.js';
-import type { Parts } from '../parts.js';
+import { DEFAULT_UNDO_TIMEOUT_MS, show, warnOnce } from '../../gates/internal.js';
+import { OutageLog } from '../background.js';
 import { columns, dueIn, type Row } from '../journal/row.js';
 import { COMMIT_NAME } from '../journal/sql.js';
-import { Trouble } from '../journal/trouble.js';
+import type { Services } from '../services.js';
 import type { Registry } from '../steps/registry.js';
-import { within } from '../time.js';
+import { waitAtMost } from '../time.js';
 
 /** About how many steps one replica works on at a time. An `atomic` is never split to fit. */
 const CAPACITY = 100;
@@ -23,11 +23,14 @@ export class Recovery {
   #state: 'new' | 'polling' | 'finishing' | 'stopped' = 'new';
   #active = 0;
   #timer: NodeJS.Timeout | undefined;
-  #awaitsRoom = false;
-  readonly #trouble = new Trouble('The undo journal could not look for steps to undo');
+  /** Whether to poll again as soon as there is room, and not after the interval. */
+  #hasBacklog = false;
+  #namesCheckedAt = performance.now();
+  readonly #refusedSteps = new OutageLog('A durable step of a lazy module cannot be recovered');
+  readonly #outage = new OutageLog('The undo journal could not look for steps to undo');
 
   constructor(
-    private readonly parts: Parts,
+    private readonly services: Services,
     private readonly registry: Registry,
   ) {}
 
@@ -35,6 +38,11 @@ export class Recovery {
     if (this.#state !== 'new') return;
     this.#state = 'polling';
     this.#pollIn(0);
+  }
+
+  /** Looks for due steps without waiting for the next poll. */
+  pollNow(): void {
+    this.services.undoer.inStartUpContext(() => this.#pollIn(0));
   }
 
   /** Claims no more. What has been claimed goes on. */
@@ -53,42 +61,67 @@ export class Recovery {
   }
 
   #pollIn(ms: number): void {
-    this.#awaitsRoom = false;
+    this.#hasBacklog = false;
     clearTimeout(this.#timer);
     if (this.#state !== 'polling') return;
-    this.#timer = setTimeout(() => void this.parts.background.track(this.#poll()), ms).unref();
+    this.#timer = setTimeout(() => void this.services.background.track(this.#poll()), ms).unref();
   }
 
   async #poll(): Promise<void> {
-    this.#awaitsRoom = false;
+    this.#hasBacklog = false;
+    this.services.undoer.forgetExpired();
     const room = CAPACITY - this.#active;
     let hasMore = room <= 0;
     try {
+      this.#discoverSteps();
       hasMore ||= (await this.#claim(room)) >= room;
-      this.#trouble.clear();
+      await this.#warnOfUnknownNames();
+      this.#outage.onSuccess();
     } catch (error) {
-      this.#trouble.report(error);
+      this.#outage.onFailure(error);
     }
-    this.#pollIn(this.parts.settings.pollInterval);
-    this.#awaitsRoom = hasMore;
+    this.#pollIn(this.services.settings.pollInterval);
+    this.#hasBacklog = hasMore;
     this.#pollIfRoom();
   }
 
   #pollIfRoom(): void {
-    if (this.#awaitsRoom && this.#active <= CAPACITY / 2) this.#pollIn(0);
+    if (this.#hasBacklog && this.#active <= CAPACITY / 2) this.#pollIn(0);
+  }
+
+  // Nest tells nobody that a lazy module has loaded.
+  #discoverSteps(): void {
+    const [error] = this.registry.discover();
+    if (error) this.#refusedSteps.onFailure(error);
+  }
+
+  /** A step that has been due for a whole lease has a name that no replica knows. */
+  async #warnOfUnknownNames(): Promise<void> {
+    const { database, settings, host } = this.services;
+    if (performance.now() - this.#namesCheckedAt < 2 * settings.lease) return;
+    this.#namesCheckedAt = performance.now();
+    const rows = await database.run<{ name: string }>('unclaimed', [
+      this.registry.names,
+      settings.lease,
+    ]);
+    for (const { name } of rows)
+      warnOnce(
+        host,
+        `Steps named ${show(name)} wait to be undone, and no replica has claimed them. Provide the ` +
+          '@Durable step of that name; if a lazy module has it, load that module at start-up',
+      );
   }
 
   async #claim(limit: number): Promise<number> {
-    const { database, settings, outbox, background } = this.parts;
+    const { database, settings, outbox, background } = this.services;
     const { names } = this.registry;
     const claim = randomUUID();
     const renewedAt = performance.now();
-    const taken = await database.run<{ unit: string; id: string; decided: boolean }>('claim', [
-      [...names, COMMIT_NAME],
-      limit,
-      claim,
-      settings.lease,
-    ]);
+    const reply = await database.run<{ unit: string; id: string | null; decided: boolean }>(
+      'claim',
+      [[...names, COMMIT_NAME], limit, claim, settings.lease],
+    );
+    const taken = reply.filter(({ id }) => id);
     if (!taken.length) return 0;
     const [units, ids] = columns(taken, 'unit', 'id');
     // A statement of its own, for a snapshot that is newer than the claim's try of the locks.
@@ -106,12 +139,12 @@ export class Recovery {
       else void outbox.write(row, dueIn(settings.pollInterval, row));
     }
     for (const steps of groupBy(ready, ({ unit }) => unit))
-      void background.track(this.#undoUnit(steps, renewedAt));
+      void background.track(this.#undoAtomic(steps, renewedAt));
     return taken.length;
   }
 
-  async #undoUnit(rows: Row[], renewedAt: number): Promise<void> {
-    const { leases } = this.parts;
+  async #undoAtomic(rows: Row[], renewedAt: number): Promise<void> {
+    const { leases } = this.services;
     const held = new Map(rows.map((row) => [row, { row, until: 0, renewedAt }]));
     for (const lease of held.values()) leases.hold(lease);
     this.#active += rows.length;
@@ -126,15 +159,18 @@ export class Recovery {
     for (const batch of groupBy(rows, ({ batch }) => batch)) {
       const undoing = Promise.all(batch.map(undo));
       all.push(undoing);
-      await within(DEFAULT_UNDO_TIMEOUT_MS, undoing);
+      await waitAtMost(DEFAULT_UNDO_TIMEOUT_MS, undoing);
     }
     await Promise.all(all);
   }
 
   async #undoStep(row: Row): Promise<void> {
     if (this.#isStopped) return;
-    const { change, failure } = await this.parts.undoer.attempt(this.registry.get(row.name), row);
+    const { change, failure } = await this.services.undoer.attempt(
+      this.registry.get(row.name),
+      row,
+    );
     // An undo that the shutdown cut short has not had a fair attempt.
-    if (!this.#isStopped || !failure) await this.parts.outbox.write(row, change);
+    if (!this.#isStopped || !failure) await this.services.outbox.write(row, change);
   }
 }

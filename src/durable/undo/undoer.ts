@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import {
   callSafely,
   completion,
@@ -10,63 +11,84 @@ import { describeForLog } from '../../logging/describe.js';
 import { logFailure, logger } from '../../logging/logger.js';
 import { isClaimed, labelOfRow, toAscii, type Change, type Row } from '../journal/row.js';
 import { defaultBackoff, type Settings } from '../options.js';
-import type { AnyStep } from '../steps/durable-step.js';
+import type { UndoContext } from '../steps/durable-step.js';
 import { decodeInput } from '../steps/input.js';
-import { LATE, within } from '../time.js';
+import { says, type ProvidedStep } from '../steps/registry.js';
+import { TIMED_OUT, waitAtMost } from '../time.js';
 
 const A_YEAR = 365 * 24 * 3_600_000;
+/** Bounds the memory that an upstream's outage can take. */
+const MAX_REMEMBERED = 1000;
+
+/** What only the process that ran a step knows. */
+export type RunDetails = Pick<UndoContext, 'result' | 'reason'>;
 
 export interface Attempt {
+  /** What the journal should remember of it. */
   change: Change;
   failure?: { reason: unknown };
 }
 
-/** Makes one attempt at an undo, and works out what the journal should remember of it. */
+/** Makes one attempt at an undo. Every durable undo, live or recovered, goes through `attempt`. */
 export class Undoer {
-  readonly #running = new Set<(reason: unknown) => void>();
+  readonly #aborters = new Set<(reason: unknown) => void>();
+  /** By step id, for a further attempt that falls to this process again. */
+  readonly #remembered = new Map<string, { details: RunDetails; until: number }>();
+  readonly #startUpContext = new AsyncResource('DurableUndo');
 
   constructor(
     private readonly settings: Settings,
     private readonly host: Host,
   ) {}
 
-  async attempt(step: AnyStep, row: Row, atLeast = DEFAULT_UNDO_TIMEOUT_MS): Promise<Attempt> {
-    const { lease, attempts: allowed } = this.settings;
-    const attempts = row.attempts + 1;
+  /** Never rejects. The attempt gets a lease, or `minTimeoutMs` if that is longer. */
+  async attempt(
+    step: ProvidedStep,
+    row: Row,
+    details = this.#remembered.get(row.id)?.details,
+    minTimeoutMs = DEFAULT_UNDO_TIMEOUT_MS,
+  ): Promise<Attempt> {
+    const timeoutMs = Math.max(this.settings.lease, minTimeoutMs);
+    const call = (): Promise<void> => this.#call(step, row, details, timeoutMs);
+    const isClean = isClaimed(row) || this.settings.undoContext === 'clean';
     const startedAt = performance.now();
+    let attempt: Attempt;
     try {
-      await this.#call(step, row, Math.max(lease, atLeast));
+      await (isClean ? this.inStartUpContext(call) : call());
+      attempt = { change: this.#onSuccess(row, startedAt) };
     } catch (reason) {
-      const isLast = attempts >= allowed;
-      const what = `Attempt ${attempts} to undo ${labelOfRow(row)} failed`;
-      if (isLast) logFailure(`${what}, and was the last: see journal.failed()`, reason);
-      // The gate reports the failure of an undo that it asked for.
-      else if (isClaimed(row)) logger.warn(`${what}: ${describeForLog(reason)}`);
-      this.#tell(row, startedAt, { outcome: isLast ? 'failed' : 'retried', reason });
-      const change: Change = {
-        state: isLast ? 'failed' : 'undoing',
-        delay: isLast ? null : this.#backoff(attempts),
-        attempts,
-        repeat: row.repeat,
-        error: toAscii(JSON.stringify(describeForLog(reason))),
-      };
-      return { change, failure: { reason } };
+      attempt = { change: this.#onFailure(step, row, startedAt, reason), failure: { reason } };
     }
-    const isRepeat = row.attempts > 0 && row.error === null;
-    if (isClaimed(row))
-      this.#tell(row, startedAt, { outcome: isRepeat ? 'repeated' : 'recovered' });
-    if (!row.repeat) return { change: 'remove' };
-    return { change: { state: 'undoing', delay: lease, attempts, repeat: false, error: null } };
+    this.#remember(row.id, details, attempt.change);
+    return attempt;
+  }
+
+  inStartUpContext<T>(callback: () => T): T {
+    // A resource of its own, so that an `enterWith` in one callback does not reach the next.
+    return this.#startUpContext.runInAsyncScope(() =>
+      new AsyncResource('DurableUndo').runInAsyncScope(callback),
+    );
+  }
+
+  /** Drops the details of the steps that another replica has most likely undone by now. */
+  forgetExpired(): void {
+    const now = performance.now();
+    for (const [id, { until }] of this.#remembered) if (until < now) this.#remembered.delete(id);
   }
 
   abortAll(): void {
     const reason = new DOMException('The app has closed', 'AbortError');
-    for (const abort of this.#running) abort(reason);
+    for (const abort of this.#aborters) abort(reason);
   }
 
-  async #call(step: AnyStep, { id, input, attempts }: Row, limit: number): Promise<void> {
+  async #call(
+    { instance }: ProvidedStep,
+    { id, input, attempts, outcome }: Row,
+    details: RunDetails | undefined,
+    timeoutMs: number,
+  ): Promise<void> {
     const controller = new AbortController();
-    const context = { id, attempt: attempts + 1, signal: controller.signal };
+    const context = { id, attempt: attempts + 1, signal: controller.signal, outcome, ...details };
     let abort!: (reason: unknown) => void;
     const aborted = new Promise((_, reject) => {
       abort = (reason) => {
@@ -74,15 +96,54 @@ export class Undoer {
         controller.abort(reason);
       };
     });
-    this.#running.add(abort);
+    this.#aborters.add(abort);
     try {
-      const undoing = completion(step.undo(decodeInput(input), context));
-      if ((await within(limit, Promise.race([aborted, undoing]))) !== LATE) return;
-      abort(new DOMException(`The undo took more than ${limit} ms`, 'TimeoutError'));
+      const undoing = completion(instance.undo(decodeInput(input), context));
+      if ((await waitAtMost(timeoutMs, Promise.race([aborted, undoing]))) !== TIMED_OUT) return;
+      abort(new DOMException(`The undo took more than ${timeoutMs} ms`, 'TimeoutError'));
       await aborted;
     } finally {
-      this.#running.delete(abort);
+      this.#aborters.delete(abort);
     }
+  }
+
+  #onSuccess(row: Row, startedAt: number): Change {
+    const { attempts, repeat, error, outcome } = row;
+    if (isClaimed(row)) {
+      const isSecondUndo = attempts > 0 && error === null;
+      this.#notify(row, startedAt, { outcome: isSecondUndo ? 'repeated' : 'recovered' });
+      if (repeat && outcome === 'unknown')
+        logger.warn(`Recovered ${labelOfRow(row)}: undone, since its process had crashed or hung`);
+    }
+    if (!repeat) return 'remove';
+    const delay = this.settings.lease;
+    return { state: 'undoing', delay, attempts: attempts + 1, repeat: false, error: null, outcome };
+  }
+
+  #onFailure(step: ProvidedStep, row: Row, startedAt: number, reason: unknown): Change {
+    const attempts = row.attempts + 1;
+    const isLast = says(step, 'isPermanent', reason) || attempts >= this.settings.attempts;
+    const what = `Attempt ${attempts} to undo ${labelOfRow(row)} failed`;
+    if (isLast) logFailure(`${what}, and was the last: see journal.failed()`, reason);
+    // The gate reports the failure of an undo that it asked for.
+    else if (isClaimed(row)) logger.warn(`${what}: ${describeForLog(reason)}`);
+    this.#notify(row, startedAt, { outcome: isLast ? 'failed' : 'retried', reason });
+    return {
+      state: isLast ? 'failed' : 'undoing',
+      delay: isLast ? null : this.#backoff(attempts),
+      attempts,
+      repeat: row.repeat,
+      error: toAscii(JSON.stringify(describeForLog(reason))),
+      outcome: row.outcome,
+    };
+  }
+
+  #remember(id: string, details: RunDetails | undefined, change: Change): void {
+    this.#remembered.delete(id);
+    if (!details || change === 'remove' || change.delay === null) return;
+    const { lease, pollInterval } = this.settings;
+    const until = performance.now() + change.delay + pollInterval + lease;
+    if (this.#remembered.size < MAX_REMEMBERED) this.#remembered.set(id, { details, until });
   }
 
   #backoff(attempt: number): number {
@@ -96,7 +157,7 @@ export class Undoer {
     }
   }
 
-  #tell(
+  #notify(
     { id, name, attempts }: Row,
     startedAt: number,
     result: Pick<RecoveryEvent, 'outcome' | 'reason'>,

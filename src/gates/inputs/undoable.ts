@@ -10,7 +10,7 @@ export interface UndoableOptions {
   onRejected?: ((reason: unknown) => unknown) | undefined;
 }
 
-export type StatefulWrite = Required<Steps>;
+export type StatefulWrite = Steps;
 
 type Enlist = (unit: OutermostAtomic | undefined) => Steps;
 

@@ -1,5 +1,6 @@
 import type { Host } from '../gates/internal.js';
 import { Background } from './background.js';
+import type { Connection } from './clients/index.js';
 import { Database } from './journal/database.js';
 import { Leases } from './journal/leases.js';
 import { Outbox } from './journal/outbox.js';
@@ -8,8 +9,9 @@ import type { Settings } from './options.js';
 import { Undoer } from './undo/undoer.js';
 
 /** What one app's live steps and its recovery share. */
-export interface Parts {
+export interface Services {
   readonly settings: Settings;
+  readonly host: Host;
   readonly database: Database;
   readonly writer: Writer;
   readonly background: Background;
@@ -18,11 +20,12 @@ export interface Parts {
   readonly undoer: Undoer;
 }
 
-export function assemble(settings: Settings, host: Host): Parts {
-  const database = new Database(settings);
+export function createServices(db: Connection, settings: Settings, host: Host): Services {
+  const database = new Database(db, settings);
   const background = new Background(settings.pollInterval);
   return {
     settings,
+    host,
     database,
     writer: new Writer(database, settings.lease),
     background,
