@@ -17,6 +17,7 @@ import {
   type VerdictEvent,
 } from '../gates/index.js';
 
+/** The options of `createOpenTelemetryObserver`. */
 export interface OpenTelemetryOptions {
   /** By default the global one. */
   tracerProvider?: TracerProvider | undefined;
@@ -33,13 +34,13 @@ interface Instruments {
   recoveries: Counter;
 }
 
-const SCOPE = 'nestjs-promise-logic';
-// Each distinct name or error type is a time series, so those built from request data must not grow without end.
+const INSTRUMENTATION_SCOPE = 'nestjs-promise-logic';
+// Each distinct name or error type is a time series, and both can come from request data.
 const MAX_NAMES = 200;
-const SECONDS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
+const BUCKETS_IN_SECONDS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
 
 function createInstruments(provider: MeterProvider): Instruments {
-  const meter = provider.getMeter(SCOPE);
+  const meter = provider.getMeter(INSTRUMENTATION_SCOPE);
   const counter = (name: string, unit: string, description: string): Counter =>
     meter.createCounter(`promise_logic.${name}`, { description, unit });
   return {
@@ -47,7 +48,7 @@ function createInstruments(provider: MeterProvider): Instruments {
     duration: meter.createHistogram('promise_logic.duration', {
       description: 'Time from the start of a gate to its verdict',
       unit: 's',
-      advice: { explicitBucketBoundaries: SECONDS },
+      advice: { explicitBucketBoundaries: BUCKETS_IN_SECONDS },
     }),
     outcomes: counter('outcomes', '{gate}', 'Gates that settled'),
     hedges: counter('hedges', '{task}', 'Tasks that the hedge timer started'),
@@ -56,8 +57,8 @@ function createInstruments(provider: MeterProvider): Instruments {
   };
 }
 
-/** Passes on the first `MAX_NAMES` distinct values, and no later one. */
-function bounded(): (value: string) => string | undefined {
+/** Makes a filter that returns the first `MAX_NAMES` distinct values, and `undefined` for others. */
+function cardinalityLimit(): (value: string) => string | undefined {
   const seen = new Set<string>();
   return (value) => {
     if (seen.size < MAX_NAMES) seen.add(value);
@@ -65,19 +66,28 @@ function bounded(): (value: string) => string | undefined {
   };
 }
 
-/** A gate that was called off did what it was told, unless a deadline called it off. */
-function failed({ outcome, error }: VerdictEvent): boolean {
+/** A cancelled gate is not a failure, unless `AbortSignal.timeout()` cancelled it. */
+function isFailure({ outcome, error }: VerdictEvent): boolean {
   const own = error instanceof PromiseLogicError ? error : undefined;
   if (outcome !== 'aborted' && own?.kind !== 'aborted') return outcome !== 'passed';
   return (own?.cause as { name?: unknown } | undefined)?.name === 'TimeoutError';
 }
 
-/** An observer that gives each gate a span and metrics. No input's value, reason or key is recorded. */
+/**
+ * An observer that gives each gate a span and metrics. No input's value, reason or key is recorded.
+ *
+ * @example
+ * ```ts
+ * PromiseLogicModule.forRoot({ observers: [createOpenTelemetryObserver()] });
+ * ```
+ */
 export function createOpenTelemetryObserver(options: OpenTelemetryOptions = {}): GateObserver {
-  const tracer = (options.tracerProvider ?? trace.getTracerProvider()).getTracer(SCOPE);
-  const open = new WeakMap<GateCall, { span: Span; fates: Record<string, number> }>();
-  const knownName = bounded();
-  const knownType = bounded();
+  const tracer = (options.tracerProvider ?? trace.getTracerProvider()).getTracer(
+    INSTRUMENTATION_SCOPE,
+  );
+  const openSpans = new WeakMap<GateCall, { span: Span; inputCounts: Record<string, number> }>();
+  const knownName = cardinalityLimit();
+  const knownType = cardinalityLimit();
   let cached: Instruments | undefined;
 
   // Looked up at each use: instruments made before the SDK starts would stay silent for good.
@@ -99,27 +109,30 @@ export function createOpenTelemetryObserver(options: OpenTelemetryOptions = {}):
     onStart(call) {
       const attributes = { ...labels(call), 'promise_logic.inputs': call.size };
       const name = call.name && knownName(call.name) ? ` ${call.name}` : '';
-      open.set(call, { span: tracer.startSpan(call.gate + name, { attributes }), fates: {} });
+      openSpans.set(call, {
+        span: tracer.startSpan(call.gate + name, { attributes }),
+        inputCounts: {},
+      });
     },
     aroundTask(call, start) {
-      const span = open.get(call)?.span;
+      const span = openSpans.get(call)?.span;
       if (span) context.with(trace.setSpan(context.active(), span), start);
     },
     onInput(call, { status, hedged }) {
-      const fates = open.get(call)?.fates;
+      const inputCounts = openSpans.get(call)?.inputCounts;
       const key = `promise_logic.inputs.${status}`;
-      if (fates) fates[key] = (fates[key] ?? 0) + 1;
+      if (inputCounts) inputCounts[key] = (inputCounts[key] ?? 0) + 1;
       if (hedged) instruments().hedges.add(1, labels(call));
     },
     onVerdict(call, verdict) {
       const { outcome, duration, error } = verdict;
-      const failure = failed(verdict) && { 'error.type': typeOf(error) };
+      const failure = isFailure(verdict) && { 'error.type': typeOf(error) };
       const attributes = { ...labels(call), 'promise_logic.outcome': outcome, ...failure };
       instruments().duration.record(duration / 1000, attributes);
       instruments().outcomes.add(1, attributes);
-      const { span, fates } = open.get(call)!;
-      open.delete(call);
-      span.setAttributes({ ...attributes, ...fates });
+      const { span, inputCounts } = openSpans.get(call)!;
+      openSpans.delete(call);
+      span.setAttributes({ ...attributes, ...inputCounts });
       if (failure) span.setStatus({ code: SpanStatusCode.ERROR });
       span.end();
     },

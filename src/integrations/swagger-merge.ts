@@ -4,7 +4,7 @@ type Schema = object;
 type Content = Record<string, { schema?: Schema }>;
 
 /** What Swagger's decorators store for one status. */
-export interface Entry {
+export interface ResponseEntry {
   description?: string | undefined;
   content?: Content | undefined;
   schema?: Schema;
@@ -27,10 +27,10 @@ export interface GateReply {
 const JSON_TYPE = 'application/json';
 const PRIMITIVES: unknown[] = [String, Number, Boolean, Object];
 
-/** Each `content` that this file wrote, with what the app itself had documented there. */
-const originals = new WeakMap<Content, Content>();
+/** Maps each `content` that this file wrote to what the app itself had documented there. */
+const appContentOf = new WeakMap<Content, Content>();
 
-function describe(replies: GateReply[]): string {
+function descriptionOf(replies: GateReply[]): string {
   const parts = replies.flatMap(({ types, title }) => (types.length ? types : [title]));
   return [...new Set(parts)].join(', ');
 }
@@ -59,10 +59,10 @@ function schemaOfType(type: unknown, controller: object): Schema {
   return { $ref: getSchemaPath(type) };
 }
 
-/** Spells out the shorthands of an entry, with which Swagger would replace its `content`. */
-function expand(entry: Entry, controller: object): Entry {
+/** Moves `type`, `schema` and the like into `content`, which Swagger would otherwise overwrite. */
+function expandShorthands(entry: ResponseEntry, controller: object): ResponseEntry {
   const { type, isArray, nullable, schema: given, example, examples, ...rest } = entry;
-  const content = { ...(rest.content && (originals.get(rest.content) ?? rest.content)) };
+  const content = { ...(rest.content && (appContentOf.get(rest.content) ?? rest.content)) };
   let schema = type ? schemaOfType(type, controller) : given;
   if (type && isArray) schema = { type: 'array', items: schema };
   if (schema && nullable) schema = { allOf: [schema], nullable };
@@ -72,26 +72,30 @@ function expand(entry: Entry, controller: object): Entry {
 }
 
 /** The app's own entry for a status, if it has one, with the gates' replies beside it. */
-export function merge(entry: Entry | undefined, replies: GateReply[], controller: object): Entry {
-  // The entry of a class can hold what was written for it, or for its parent, earlier.
-  const earlier = replies.map((_, index) => describe(replies.slice(0, index + 1)));
-  const theirs = entry?.description?.split('\n\n').filter((text) => !earlier.includes(text)) ?? [];
-  const description = [...theirs, describe(replies)].filter(Boolean).join('\n\n');
+export function mergeReplies(
+  entry: ResponseEntry | undefined,
+  replies: GateReply[],
+  controller: object,
+): ResponseEntry {
+  // A class's entry may hold text from an earlier merge, for it or its parent. That is not repeated.
+  const earlier = replies.map((_, index) => descriptionOf(replies.slice(0, index + 1)));
+  const appText = entry?.description?.split('\n\n').filter((text) => !earlier.includes(text)) ?? [];
+  const description = [...appText, descriptionOf(replies)].filter(Boolean).join('\n\n');
   // Only Swagger can convert a Standard Schema, and it then allows no other beside it.
   if (entry?.standardSchema) return { ...entry, description };
 
-  const { content: original = {}, ...rest } = expand(entry ?? {}, controller);
+  const { content: original = {}, ...rest } = expandShorthands(entry ?? {}, controller);
   const content = { ...original };
-  originals.set(content, original);
+  appContentOf.set(content, original);
   for (const problemDetails of [false, true]) {
-    const alike = replies.filter((reply) => reply.problemDetails === problemDetails);
-    if (!alike.length) continue;
+    const sameFormat = replies.filter((reply) => reply.problemDetails === problemDetails);
+    if (!sameFormat.length) continue;
     const mediaType = problemDetails ? 'application/problem+json' : JSON_TYPE;
     const media = content[mediaType] as Content[string] | undefined;
-    const ours = schemaOfReplies(alike);
+    const gateSchema = schemaOfReplies(sameFormat);
     content[mediaType] = {
       ...media,
-      schema: media?.schema ? { anyOf: [media.schema, ours] } : ours,
+      schema: media?.schema ? { anyOf: [media.schema, gateSchema] } : gateSchema,
     };
   }
   return { ...rest, description, content };

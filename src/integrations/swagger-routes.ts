@@ -1,10 +1,10 @@
 import { RequestMethod } from '@nestjs/common';
-import { merge, type Entry, type GateReply } from './swagger-merge.js';
+import { mergeReplies, type ResponseEntry, type GateReply } from './swagger-merge.js';
 
-type Responses = Record<string, Entry | undefined>;
+type Responses = Record<string, ResponseEntry | undefined>;
 interface Controller {
   prototype: object;
-  _OPENAPI_METADATA_FACTORY?(): Record<string | symbol, Entry | undefined>;
+  _OPENAPI_METADATA_FACTORY?(): Record<string | symbol, ResponseEntry | undefined>;
 }
 
 // Swagger 7 does not export its key, and Nest's two are outside its public entry point.
@@ -27,14 +27,18 @@ const repliesOfMethod = ({ prototype }: Controller, key: string | symbol): GateR
 
 function withReplies(responses: Responses, replies: GateReply[], owner: Controller): Responses {
   for (const status of new Set(replies.map(({ status }) => status))) {
-    const alike = replies.filter((reply) => reply.status === status);
-    responses[status] = merge(responses[status], alike, owner);
+    const sameStatus = replies.filter((reply) => reply.status === status);
+    responses[status] = mergeReplies(responses[status], sameStatus, owner);
   }
   return responses;
 }
 
 /** Swagger assumes a route's success only while the route documents no response at all. */
-function keepSuccess(responses: Responses, route: object, inferred: () => Entry | undefined): void {
+function keepImplicitSuccess(
+  responses: Responses,
+  route: object,
+  inferred: () => ResponseEntry | undefined,
+): void {
   if (!Object.keys(responses).every((status) => /^[45]/.test(status))) return;
   const posts = Reflect.getMetadata(METHOD, route) === RequestMethod.POST;
   const status =
@@ -43,7 +47,7 @@ function keepSuccess(responses: Responses, route: object, inferred: () => Entry 
   Object.defineProperty(responses, status, {
     enumerable: true,
     // Under SWC, the types that Swagger's CLI plugin infers are loaded only after the app is made.
-    get(): Entry {
+    get(): ResponseEntry {
       const { description = '', type } = inferred() ?? {};
       return Array.isArray(type)
         ? { description, type: type[0], isArray: true }
@@ -62,11 +66,11 @@ function writeRoute(controller: Controller, key: string | symbol, route: object)
   if (!own.length && !shared.length) return;
   withReplies(responses, [...shared, ...own], controller);
   if (own.length)
-    keepSuccess(responses, route, () => controller._OPENAPI_METADATA_FACTORY?.()[key]);
+    keepImplicitSuccess(responses, route, () => controller._OPENAPI_METADATA_FACTORY?.()[key]);
   Reflect.defineMetadata(RESPONSES, responses, route);
 }
 
-function writeAll(controller: Controller): void {
+function writeController(controller: Controller): void {
   for (const key of Reflect.ownKeys(controller.prototype)) {
     const route: unknown = Object.getOwnPropertyDescriptor(controller.prototype, key)!.value;
     if (key !== 'constructor' && typeof route === 'function') writeRoute(controller, key, route);
@@ -95,5 +99,5 @@ export function addReplies(replies: GateReply[], target: object, key?: string | 
   }
   if (scheduled.has(controller)) return;
   scheduled.add(controller);
-  void Promise.resolve(controller).then(writeAll);
+  void Promise.resolve(controller).then(writeController);
 }

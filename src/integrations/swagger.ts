@@ -34,7 +34,11 @@ function statusesOf(type: string, { errors = {} }: ReplyOptions): number[] {
  * whatever else documents the route, in any order.
  *
  * @example
+ * ```ts
+ * @Controller('payments')
  * @ApiGateErrors('XOR_ERROR', 'COUPON_ERROR', { errors: { COUPON_ERROR: 422 } })
+ * class PaymentsController {}
+ * ```
  */
 export function ApiGateErrors(
   ...args: string[] | [...string[], ReplyOptions]

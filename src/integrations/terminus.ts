@@ -31,7 +31,7 @@ type OptionsOf<Gate extends HealthGate> = Gates[Gate] extends (
   ? Rest
   : never;
 
-interface Entry {
+interface IndicatorEntry {
   status: string;
   message?: unknown;
 }
@@ -41,33 +41,37 @@ const MAX_NESTING = 8;
 const statusOf = (value: unknown): unknown => (value as { status?: unknown } | undefined)?.status;
 
 /** The entries of an indicator's result, or of the several results that a nested gate gives. */
-function entriesIn(value: unknown, depth = 0): Entry[] {
+function entriesIn(value: unknown, depth = 0): IndicatorEntry[] {
   if (depth > MAX_NESTING) return [];
-  const deeper = (part: unknown): Entry[] => entriesIn(part, depth + 1);
-  if (Array.isArray(value) || value instanceof Map) return [...value.values()].flatMap(deeper);
-  // Whatever stands beside a status is detail, and no further result.
+  const entriesInPart = (part: unknown): IndicatorEntry[] => entriesIn(part, depth + 1);
+  if (Array.isArray(value) || value instanceof Map)
+    return [...value.values()].flatMap(entriesInPart);
+  // The properties beside a `status` are that indicator's details, not further results.
   if (!isPlainObject(value) || typeof value.status === 'string') return [];
   return Object.values(value).flatMap((part) =>
-    typeof statusOf(part) === 'string' ? [part as Entry] : deeper(part),
+    typeof statusOf(part) === 'string' ? [part as IndicatorEntry] : entriesInPart(part),
   );
 }
 
-/** What an indicator that is not up says of itself, which Terminus would show. */
+/** The messages of the indicators that are down or degraded, which Terminus itself would show. */
 const messageIn = (result: unknown): string =>
   entriesIn(result)
     .filter(({ status }) => status === 'down' || status === 'degraded')
     .flatMap(({ message }) => (typeof message === 'string' ? [message] : []))
     .join('; ');
 
-/** From Terminus 11 on, an indicator that is down does not reject: its result says so. */
-function readingResults(
+/**
+ * Adds an `accept` that refuses unhealthy results, and records each input's value in `values`. From
+ * Terminus 11 on, an indicator that is down does not reject: it fulfils with `status: 'down'`.
+ */
+function withHealthAccept(
   gate: HealthGate,
   settings: Settings,
   values: Map<string, unknown>,
 ): Settings {
   const accept = (value: unknown, key: InputKey): boolean => {
     values.set(String(key), value);
-    if (says(value, 'down')) return false;
+    if (hasStatus(value, 'down')) return false;
     if (settings.accept) return settings.accept(value, key);
     if (isResponse(value)) return value.ok;
     // To `consensus`, `false` is an answer like any other.
@@ -76,7 +80,7 @@ function readingResults(
   return { ...settings, accept };
 }
 
-const says = (value: unknown, status: string): boolean =>
+const hasStatus = (value: unknown, status: string): boolean =>
   [value, ...entriesIn(value)].some((entry) => statusOf(entry) === status);
 
 /**
@@ -86,7 +90,10 @@ const says = (value: unknown, status: string): boolean =>
  * defaults to 1000 ms.
  *
  * @example
- * health.check([() => gateHealth('replicas', 'atLeast', { a: pingA, b: pingB, c: pingC }, { count: 2 })]);
+ * ```ts
+ * // One of the indicators to pass to `HealthCheckService.check`.
+ * const indicator = () => gateHealth('replicas', 'atLeast', replicas, { count: 2 });
+ * ```
  */
 export async function gateHealth<Gate extends HealthGate>(
   key: string,
@@ -103,7 +110,8 @@ export async function gateHealth<Gate extends HealthGate>(
     onInput(_, { key: input, status, reason }) {
       const name = String(input);
       const value = values.get(name);
-      if (status === 'fulfilled') states.set(name, says(value, 'degraded') ? 'degraded' : 'up');
+      if (status === 'fulfilled')
+        states.set(name, hasStatus(value, 'degraded') ? 'degraded' : 'up');
       else states.set(name, status === 'rejected' ? 'down' : 'unknown');
       // Terminus 10 throws an indicator's result, as the `causes` of a `HealthCheckError`.
       const { isHealthCheckError, causes } = Object(reason) as Record<string, unknown>;
@@ -130,25 +138,25 @@ export async function gateHealth<Gate extends HealthGate>(
 
   try {
     const run = gates[gate] as (inputs: unknown, options: unknown) => Promise<unknown>;
-    await run(inputs, readingResults(gate, RULES[gate].read(options), values));
+    await run(inputs, withHealthAccept(gate, RULES[gate].read(options), values));
     const status = [...states.values()].includes('degraded') ? 'degraded' : 'up';
     return { [key]: { status, ...details() } };
   } catch (error) {
-    // A gate that never started refused its arguments: a mistake to show, and no outage.
+    // A gate that never started had bad arguments. That is a bug to report, not an outage.
     if (!started) throw error;
     const verdict = error instanceof PromiseLogicError && {
       type: error.type,
       message: error.message,
     };
-    return down({ [key]: { status: 'down', ...verdict, ...details() } });
+    return reportDown({ [key]: { status: 'down', ...verdict, ...details() } });
   } finally {
-    // Nobody will read them, and each holds a socket.
+    // An unread response body keeps its socket open.
     [...values.values()].filter(isResponse).forEach(releaseResponse);
   }
 }
 
 /** Terminus 10 counts only a thrown `HealthCheckError` as down; later versions read the status. */
-function down(result: terminus.HealthIndicatorResult): terminus.HealthIndicatorResult {
+function reportDown(result: terminus.HealthIndicatorResult): terminus.HealthIndicatorResult {
   const { HealthIndicatorService, HealthCheckError } = terminus as unknown as {
     HealthIndicatorService?: unknown;
     HealthCheckError: new (message: string, causes: unknown) => Error;

@@ -1,6 +1,6 @@
 import { NullError } from './errors.js';
 
-/** An outcome with the error first. The unused half is `null`. */
+/** What `x` and `w` give: `[error, null]` on failure, and `[null, value]` on success. */
 export type Attempt<T> = [error: Error, value: null] | [error: null, value: T];
 
 /** A promise, or a function to call for a value or a promise. */
@@ -23,12 +23,14 @@ export function capture<T>(work: Work<T> | T): Attempt<T> | Promise<Attempt<T>> 
   }
 }
 
-/** Refuses a programmer's mistake, which is no failure of the work and so is thrown. */
-export function expectType(value: unknown, type: 'function' | 'string', name: string): void {
-  if (typeof value !== type) throw new TypeError(`${name} must be a ${type}, got ${typeof value}`);
+// A wrong argument is the programmer's mistake and not a failure of the work, so these two throw.
+
+export function checkFunction(value: unknown, name: string): void {
+  if (typeof value !== 'function')
+    throw new TypeError(`${name} must be a function, got ${typeof value}`);
 }
 
-export function expectKeys(options: object, allowed: string[], owner: string): void {
+export function checkOptionNames(options: object, allowed: string[], owner: string): void {
   for (const [key, value] of Object.entries(options)) {
     if (value === undefined || allowed.includes(key)) continue;
     throw new TypeError(`${owner} does not take "${key}"; it takes ${allowed.join(', ')}`);

@@ -1,6 +1,6 @@
 import type { ErrorContext } from './error-context.js';
 
-/** Stands in for a thrown `null` or `undefined`, which would read as success. */
+/** Replaces a thrown `null` or `undefined`, which in an `[error, value]` pair would mean success. */
 export class NullError extends Error {
   override name = 'NullError';
 
@@ -9,7 +9,7 @@ export class NullError extends Error {
   }
 }
 
-/** A `fetch` response that is not ok. */
+/** The failure that `promiseFor` and a pipeline make of a `fetch` response that is not ok. */
 export class HTTPError extends Error {
   override name = 'HTTPError';
 
@@ -27,9 +27,19 @@ export class HTTPError extends Error {
 const BRAND = Symbol.for('nestjs-promise-logic.result-error');
 const INSPECT = Symbol.for('nodejs.util.inspect.custom');
 
-/** Throws an `ErrorContext`. The filter replies with its status and its `context` text only. */
+/**
+ * An `ErrorContext` as an error that can be thrown. The reply to the client has only its status and
+ * its `context` text.
+ *
+ * @example
+ * ```ts
+ * const [response, error] = await promiseFor(() => fetch(url), { context: 'Loading the rates' });
+ * if (error) throw new PromiseForError(error);
+ * ```
+ */
 export class PromiseForError extends Error {
   override name = 'PromiseForError';
+  /** The failure's HTTP status, or 500 if it has none. */
   readonly statusCode: number;
 
   constructor(readonly errorContext: ErrorContext) {
@@ -37,6 +47,7 @@ export class PromiseForError extends Error {
     this.statusCode = errorContext.status ?? 500;
   }
 
+  /** Makes `instanceof` hold between the package's ESM and CommonJS builds. */
   static override [Symbol.hasInstance](value: unknown): boolean {
     return this === PromiseForError ? BRAND in Object(value) : super[Symbol.hasInstance](value);
   }

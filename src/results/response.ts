@@ -10,7 +10,7 @@ type Chunk = Uint8Array | string;
 type Body = Partial<Pick<ReadableStream<Chunk>, 'getReader'>> &
   AsyncIterable<Chunk> & { destroy?(): unknown };
 
-function open(body: Body): {
+function readerOf(body: Body): {
   read(): Promise<{ done?: boolean; value?: Chunk }>;
   close(): unknown;
 } {
@@ -20,13 +20,13 @@ function open(body: Body): {
   return { read: () => iterator.next(), close: () => body.destroy?.() };
 }
 
-async function readStart(body: Body): Promise<string> {
+async function readFirstBytes(body: Body): Promise<string> {
   const bytes = new Uint8Array(MAX_BYTES);
   let size = 0;
-  let source: ReturnType<typeof open> | undefined;
+  let source: ReturnType<typeof readerOf> | undefined;
   const timer = setTimeout(() => source?.close(), MAX_WAIT_MS);
   try {
-    source = open(body);
+    source = readerOf(body);
     while (size < MAX_BYTES) {
       const { done, value = '' } = await source.read();
       if (done) break;
@@ -35,14 +35,14 @@ async function readStart(body: Body): Promise<string> {
       size = Math.min(MAX_BYTES, size + chunk.length);
     }
   } catch {
-    // A body that is broken or already read leaves the status, and what had arrived.
+    // If the body is broken or already read, the caller still gets the status and what has arrived.
   }
   clearTimeout(timer);
   source?.close();
   return decode(bytes.subarray(0, size));
 }
 
-// `stream` drops a character that the cut has split.
+// With `stream`, a character that the byte limit has cut in two is dropped.
 const decode = (bytes: Uint8Array): string => new TextDecoder().decode(bytes, { stream: true });
 
 function parse(text: string): unknown {
@@ -58,10 +58,10 @@ export async function responseDataOf(body: unknown): Promise<unknown> {
   if (typeof body === 'string')
     return decode(new TextEncoder().encode(body).subarray(0, MAX_BYTES)) || null;
   const isStream = 'getReader' in Object(body) || Symbol.asyncIterator in Object(body);
-  return isStream ? parse(await readStart(body as Body)) : (body ?? null);
+  return isStream ? parse(await readFirstBytes(body as Body)) : (body ?? null);
 }
 
-/** Passes on anything but a `fetch` response that is not ok. */
+/** Throws an `HTTPError` for a `fetch` response that is not ok, and returns any other value. */
 export async function checkResponse<T>(value: T): Promise<T> {
   const response = value as Partial<Response> | undefined;
   if (response?.ok !== false || typeof response.text !== 'function') return value;

@@ -7,9 +7,10 @@ import {
 } from '../support/arguments.js';
 import type { HedgePlan, HedgePolicy, Keyed } from '../types/hedge-policy.js';
 import type { AdaptiveHedge, HedgeSnapshot, Numeric } from '../types/option-types.js';
+import { HedgeHistory, type HedgeLimits } from './history.js';
 import { AdaptivePlan } from './plan.js';
-import { Track, type Bounds } from './track.js';
 
+/** The options of `adaptiveHedge`. */
 export interface AdaptiveHedgeOptions {
   /** Extra calls as a share of the needed ones, from 0 to 1 (default 0.05). */
   budget?: Numeric | undefined;
@@ -21,27 +22,29 @@ export interface AdaptiveHedgeOptions {
   rank?: boolean | undefined;
 }
 
-/** One call in so many tries a replica that the ranking has left idle. */
+/** Every this many calls, a replica that the ranking has left idle is measured again. */
 const PROBE_EVERY = 50;
+/** A probe costs an extra call, so it waits while more of the budget than this is used. */
+const MAX_DEPLETION_FOR_PROBE = 0.25;
 
-/** So many hedges that served a single call are not so many kinds of call. */
-const WASTED = 200;
-let usedOnce = 0;
+/** This many hedges that each served one call suggest that the app makes a new one for every call. */
+const MAX_SINGLE_USE_HEDGES = 200;
+let singleUseHedges = 0;
 
-const readOptions = optionsReader<Partial<Bounds> & { rank?: boolean }>('adaptiveHedge', {
+const readOptions = optionsReader<Partial<HedgeLimits> & { rank?: boolean }>('adaptiveHedge', {
   budget: checkNumber('from 0 to 1', (share) => share >= 0 && share <= 1),
   min: checkTime,
   max: checkTime,
   rank: checkBoolean,
 });
 
-class Learner implements AdaptiveHedge, HedgePolicy {
-  readonly #track: Track;
+class AdaptivePolicy implements AdaptiveHedge, HedgePolicy {
+  readonly #history: HedgeHistory;
   readonly #ranks: boolean;
   #lastProbe = 0;
 
-  constructor(bounds: Bounds, ranks: boolean) {
-    this.#track = new Track(bounds);
+  constructor(limits: HedgeLimits, ranks: boolean) {
+    this.#history = new HedgeHistory(limits);
     this.#ranks = ranks;
   }
 
@@ -50,31 +53,31 @@ class Learner implements AdaptiveHedge, HedgePolicy {
   }
 
   get warning(): string | undefined {
-    return this.#track.calls === 1 && usedOnce >= WASTED
+    return this.#history.calls === 1 && singleUseHedges >= MAX_SINGLE_USE_HEDGES
       ? 'an adaptiveHedge() that is made for each call learns nothing, and has no budget to keep to. Keep it in a field of a singleton'
       : undefined;
   }
 
   snapshot(): HedgeSnapshot {
-    const { delay, budget, replicas } = this.#track;
+    const { delay, budget, replicas } = this.#history;
     return { delay, spend: budget.spend, ranking: this.#ranks ? replicas.ranking : replicas.keys };
   }
 
   plan(tasks: Keyed[]): HedgePlan {
-    const track = this.#track;
-    track.calls++;
-    if (track.calls === 1) usedOnce++;
-    if (track.calls === 2) usedOnce--;
-    if (!this.#ranks) return new AdaptivePlan(track, undefined);
-    track.replicas.sort(tasks);
-    return new AdaptivePlan(track, this.#promoteIdle(tasks));
+    const history = this.#history;
+    history.calls++;
+    if (history.calls === 1) singleUseHedges++;
+    if (history.calls === 2) singleUseHedges--;
+    if (!this.#ranks) return new AdaptivePlan(history, undefined);
+    history.replicas.sort(tasks);
+    return new AdaptivePlan(history, this.#chooseProbe(tasks));
   }
 
-  /** Now and then, and with budget to spare, puts the task that has been idle longest first. */
-  #promoteIdle(tasks: Keyed[]): Keyed | undefined {
-    const { calls, budget, replicas } = this.#track;
+  /** If a probe is due, moves the task that has been idle longest to the front, and returns it. */
+  #chooseProbe(tasks: Keyed[]): Keyed | undefined {
+    const { calls, budget, replicas } = this.#history;
     if (calls - this.#lastProbe < PROBE_EVERY || tasks.length < 2) return undefined;
-    if (budget.strain > 0.25) return undefined;
+    if (budget.depletion > MAX_DEPLETION_FOR_PROBE) return undefined;
     this.#lastProbe = calls;
     const lastTried = ({ key }: Keyed): number => replicas.get(key).lastTried;
     const idle = tasks.slice(1).reduce((a, b) => (lastTried(b) < lastTried(a) ? b : a));
@@ -88,11 +91,18 @@ class Learner implements AdaptiveHedge, HedgePolicy {
  * starts the quick and healthy inputs first. It holds what it learns: make one for each kind of call.
  *
  * @example
- * private readonly hedge = adaptiveHedge();
- * rate() { return or({ east: this.east.rate, west: this.west.rate }, { hedge: this.hedge }); }
+ * ```ts
+ * class Rates {
+ *   private readonly hedge = adaptiveHedge();
+ *
+ *   rate() {
+ *     return or({ primary, backup }, { hedge: this.hedge, timeout: 2000 });
+ *   }
+ * }
+ * ```
  */
 export function adaptiveHedge(options?: AdaptiveHedgeOptions): AdaptiveHedge {
   const { budget = 0.05, min = 0, max = Infinity, rank = true } = readOptions(options);
   if (min > max) refuse('adaptiveHedge: min', min, `at most max (${max})`, RangeError);
-  return new Learner({ budget, min, max }, rank);
+  return new AdaptivePolicy({ budget, min, max }, rank);
 }

@@ -1,50 +1,53 @@
-/** How many needed calls' worth of allowance can be saved up, and so spent in one burst. */
-const SAVED_CALLS = 80;
+/** The bucket holds the tokens that this many needed calls earn, which bounds a burst. */
+const CAPACITY_IN_CALLS = 80;
 /** How far back `spend` looks, and how long a debt can take to repay, in needed calls. */
-const RECENT_CALLS = 1000;
+const WINDOW_IN_CALLS = 1000;
 
-/** Each needed call earns a share of an extra one. */
+/** A token bucket. Each needed call earns a share of a token, and each extra call costs one. */
 export class Budget {
   readonly #share: number;
-  readonly #most: number;
-  #saved: number;
-  #needed = 0;
-  #extra = 0;
+  readonly #capacity: number;
+  #tokens: number;
+  #neededCalls = 0;
+  #extraCalls = 0;
 
   constructor(share: number) {
     this.#share = share;
-    this.#most = share && Math.max(2, share * SAVED_CALLS);
-    this.#saved = this.#most / 2;
+    this.#capacity = share === 0 ? 0 : Math.max(2, share * CAPACITY_IN_CALLS);
+    this.#tokens = this.#capacity / 2;
   }
 
+  /** Recent extra calls, as a share of the needed ones. */
   get spend(): number {
-    return this.#needed && this.#extra / this.#needed;
+    return this.#neededCalls === 0 ? 0 : this.#extraCalls / this.#neededCalls;
   }
 
-  /** From 0 with all of it saved, to 1 with none. */
-  get strain(): number {
-    return this.#most && Math.min(1, 1 - this.#saved / this.#most);
+  /** From 0 for a full bucket to 1 for an empty one. */
+  get depletion(): number {
+    return this.#capacity === 0 ? 0 : Math.min(1, 1 - this.#tokens / this.#capacity);
   }
 
-  get allows(): boolean {
-    return this.#saved >= 1;
+  get hasToken(): boolean {
+    return this.#tokens >= 1;
   }
 
+  /** Counts a needed call. */
   earn(): void {
-    this.#saved = Math.min(this.#most, this.#saved + this.#share);
-    if (++this.#needed < RECENT_CALLS) return;
-    this.#needed /= 2;
-    this.#extra /= 2;
+    this.#tokens = Math.min(this.#capacity, this.#tokens + this.#share);
+    if (++this.#neededCalls < WINDOW_IN_CALLS) return;
+    // Halving both counts keeps their ratio, and lets old calls fade.
+    this.#neededCalls /= 2;
+    this.#extraCalls /= 2;
   }
 
-  /** It may go into debt, which later calls repay. */
+  /** Counts an extra call. With no token left the bucket goes into debt, which later calls repay. */
   pay(): void {
-    this.#saved = Math.max(-this.#share * RECENT_CALLS, this.#saved - 1);
-    this.#extra++;
+    this.#tokens = Math.max(-this.#share * WINDOW_IN_CALLS, this.#tokens - 1);
+    this.#extraCalls++;
   }
 
-  /** Counts an extra call that costs nothing. */
+  /** Counts an extra call that costs no token. */
   waive(): void {
-    this.#extra++;
+    this.#extraCalls++;
   }
 }

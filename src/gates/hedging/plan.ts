@@ -1,121 +1,131 @@
 import type { HedgePlan, Keyed } from '../types/hedge-policy.js';
+import type { HedgeHistory } from './history.js';
 import type { Replica } from './replicas.js';
-import type { Track } from './track.js';
 
-/** A cancelled task counts as at most so many times the answer that beat it. */
-const LONGEST_LOSS = 50;
+/** A cancelled task's latency counts as at most this many times the winner's. */
+const MAX_LOSER_FACTOR = 50;
 
-interface Flight {
+/** A task that the call has started. */
+interface Attempt {
   readonly task: Keyed;
   readonly replica: Replica;
   readonly startedAt: number;
   ended: boolean;
 }
 
-/** The hedging of one call: it asks what the earlier ones have learnt, and adds to it. */
+/** The hedging of one call. It decides from the history of earlier calls, and adds to that. */
 export class AdaptivePlan implements HedgePlan {
   eager: boolean;
-  readonly #track: Track;
-  /** The task that leads only to be tried. The best one starts beside it, so it costs no time. */
+  readonly #history: HedgeHistory;
+  /** An idle replica's task, started first to measure it. The best one starts beside it at once. */
   readonly #probe: Keyed | undefined;
-  #flights: Flight[] = [];
-  /** When the latest task to answer had started, and how long it took. */
+  readonly #attempts: Attempt[] = [];
+  /** The latest start of any task that has succeeded. */
   #winnerStartedAt = -Infinity;
-  #winnerTook = Infinity;
-  /** How long the newest task had run when an extra one was last refused. */
-  #refusedAfter = 0;
-  #scouts = false;
+  /** The latency of the last task to succeed. */
+  #winnerMs = Infinity;
+  /** How long the newest task had run when an extra task was last refused. */
+  #refusedAfterMs = 0;
+  /** Whether this is the stuck call that may hedge while no other call succeeds. */
+  #isTrial = false;
 
-  constructor(track: Track, probe: Keyed | undefined) {
-    this.#track = track;
+  constructor(history: HedgeHistory, probe: Keyed | undefined) {
+    this.#history = history;
     this.#probe = probe;
     this.eager = !!probe;
   }
 
-  // A call that was refused asks ever less often, or an outage would keep the event loop busy.
+  // A call that was refused backs off, or an outage would keep the event loop busy with timers.
   delay(): number {
-    return Math.max(this.#track.delay, Math.ceil(this.#refusedAfter / 4));
+    return Math.max(this.#history.delay, Math.ceil(this.#refusedAfterMs / 4));
   }
 
   allows(timeLimit: number): boolean {
-    const { budget } = this.#track;
+    const { budget } = this.#history;
     this.eager = false;
-    if (budget.allows) budget.pay();
-    else if (!this.#needsRescue(timeLimit)) return false;
-    // To replace a sick replica is to answer a failure, and no later call has to make up for it.
-    else if (this.#flights.some(({ ended, replica }) => !ended && replica.sick)) budget.waive();
+    if (budget.hasToken) {
+      budget.pay();
+      return true;
+    }
+    if (!this.#mayExceedBudget(timeLimit)) return false;
+    // Replacing an unhealthy replica is failover and not hedging, so later calls owe nothing for it.
+    if (this.#attempts.some(({ ended, replica }) => !ended && replica.unhealthy)) budget.waive();
     else budget.pay();
     return true;
   }
 
   started(task: Keyed, extra: boolean): void {
-    const { budget, replicas, calls } = this.#track;
+    const { budget, replicas, calls } = this.#history;
     const replica = replicas.get(task.key);
     replica.lastTried = calls;
     if (!extra) budget.earn();
-    this.#refusedAfter = 0;
-    const flight = { task, replica, startedAt: performance.now(), ended: false };
-    // Most calls have one task, and a first `push` would allocate room for 17.
-    if (this.#flights.length) this.#flights.push(flight);
-    else this.#flights = [flight];
+    this.#refusedAfterMs = 0;
+    this.#attempts.push({ task, replica, startedAt: performance.now(), ended: false });
   }
 
   ended(task: Keyed, outcome: 'fulfilled' | 'rejected' | 'timed out'): void {
-    const flight = this.#flights.find((candidate) => candidate.task === task);
-    if (!flight) return;
-    const { replica, startedAt } = flight;
+    const attempt = this.#attempts.find((candidate) => candidate.task === task);
+    if (!attempt) return;
+    const { replica, startedAt } = attempt;
     const ms = performance.now() - startedAt;
-    flight.ended = true;
+    attempt.ended = true;
     if (outcome === 'fulfilled') {
-      this.#track.answered(startedAt, ms);
-      replica.answered(ms, task === this.#probe);
+      this.#history.recordSuccess(startedAt, ms);
+      replica.recordSuccess(ms, task === this.#probe);
       this.#winnerStartedAt = Math.max(this.#winnerStartedAt, startedAt);
-      this.#winnerTook = ms;
+      this.#winnerMs = ms;
     } else {
-      // A quick failure says nothing of how long an answer takes.
-      if (outcome === 'timed out') this.#cutShort(replica, ms);
-      replica.missed();
+      // A rejection's latency is left out: it says nothing of how long a success takes.
+      if (outcome === 'timed out') this.#recordCancelled(replica, ms);
+      replica.recordFailure();
     }
   }
 
   close(): void {
-    for (const { task, replica, startedAt, ended } of this.#flights) {
+    const hasWinner = this.#winnerMs < Infinity;
+    for (const { task, replica, startedAt, ended } of this.#attempts) {
       if (ended) continue;
       const ms = performance.now() - startedAt;
       const overtaken = startedAt < this.#winnerStartedAt && task !== this.#probe;
-      const late = ms >= this.#track.usual;
-      // A call with no answer has most likely run out of time, and a delay that long would never come.
-      const hasWinner = this.#winnerTook < Infinity;
-      if (hasWinner) this.#cutShort(replica, ms);
-      else replica.tookOver(ms);
-      if (late && (overtaken || !hasWinner)) replica.missed();
+      const slow = ms >= this.#history.usualLatency;
+      // A call with no winner has most likely timed out. Its latency stays out of the quantile,
+      // since a delay as long as the timeout would never start a hedge.
+      if (hasWinner) this.#recordCancelled(replica, ms);
+      else replica.recordCancelled(ms);
+      if (slow && (overtaken || !hasWinner)) replica.recordFailure();
     }
   }
 
   /**
-   * Whether the call is stuck, and an extra task is likely to help. A hang looks like an overload,
-   * in which that task would do harm, until some later task is answered. One call goes to find out.
+   * Whether the call is stuck, and an extra task is likely to help. Extra tasks make an overload
+   * worse, and a hang looks like an overload until a later task succeeds. While none does, only an
+   * occasional trial call may hedge.
    */
-  #needsRescue(timeLimit: number): boolean {
-    const track = this.#track;
-    const flights = this.#flights;
-    if (!flights.length) return false;
+  #mayExceedBudget(timeLimit: number): boolean {
+    const history = this.#history;
+    const attempts = this.#attempts;
+    if (!attempts.length) return false;
     const now = performance.now();
-    this.#refusedAfter = now - flights.at(-1)!.startedAt;
-    const [{ startedAt }] = flights;
-    // A call with half its time gone cannot wait to be sure, while others are answered with ease.
-    if (now - startedAt >= timeLimit / 2 && track.answeredSince(startedAt, timeLimit / 4))
+    this.#refusedAfterMs = now - attempts.at(-1)!.startedAt;
+    const [{ startedAt }] = attempts;
+    // With half its time gone the call cannot wait for `stuckAfter`, if other calls succeed quickly.
+    if (now - startedAt >= timeLimit / 2 && history.succeededSince(startedAt, timeLimit / 4))
       return true;
-    if (this.#refusedAfter < track.stuckAfter) return false;
-    return track.answeredSince(startedAt) || (this.#scouts ||= track.sendScout(now));
+    if (this.#refusedAfterMs < history.stuckAfter) return false;
+    if (history.succeededSince(startedAt)) return true;
+    this.#isTrial ||= history.allowTrial(now);
+    return this.#isTrial;
   }
 
-  #cutShort(replica: Replica, ms: number): void {
-    const track = this.#track;
-    // Without its slow losers the quantile would sink. One sick replica would drag it up, and tasks
-    // that never answer would do so without end, since each is cancelled later than the last.
-    if (ms >= track.usual && replica.sound)
-      track.lost(Math.min(ms, LONGEST_LOSS * Math.max(1, this.#winnerTook)));
-    replica.tookOver(ms);
+  /**
+   * Slow tasks that were cancelled belong in the quantile, which would otherwise keep sinking. Those
+   * of an unhealthy replica are left out, and the rest are capped: a task that never answers is
+   * cancelled later each time the delay grows, and would raise it without end.
+   */
+  #recordCancelled(replica: Replica, ms: number): void {
+    const history = this.#history;
+    if (ms >= history.usualLatency && replica.knownHealthy)
+      history.recordCancelled(Math.min(ms, MAX_LOSER_FACTOR * Math.max(1, this.#winnerMs)));
+    replica.recordCancelled(ms);
   }
 }

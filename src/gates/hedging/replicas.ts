@@ -2,67 +2,67 @@ import type { Keyed } from '../types/hedge-policy.js';
 import type { InputKey } from '../types/input-types.js';
 
 const MAX_REPLICAS = 256;
-/** The weight of the newest latency in a replica's average. */
+/** The weight of the newest latency in a replica's moving average. */
 const SMOOTHING = 0.25;
-/** A latency counts as at most so many times the average, so one outlier costs no place. */
-const OUTLIER = 2;
-/** So many misses in a row put a replica behind all healthy ones. */
-const SICK_AFTER = 2;
+/** A latency counts as at most this many times the average, so that one outlier costs no rank. */
+const OUTLIER_FACTOR = 2;
+const FAILURES_UNTIL_UNHEALTHY = 2;
 
-/** What is known of the input that goes by one key. */
+/** The speed and health of the input that has one key in every call. */
 export class Replica {
   readonly key: InputKey;
-  /** An average in ms. One that has never been timed looks quickest, so that it gets its turn. */
+  /** A moving average, in ms. It starts at 0, so that a new replica ranks first and gets measured. */
   latency = 0;
-  /** The number of the call in which it was last started. */
+  /** The number of the last call that started this replica. */
   lastTried = 0;
-  #misses = 0;
-  #hasAnswered = false;
+  #failuresInARow = 0;
+  #hasSucceeded = false;
 
   constructor(key: InputKey) {
     this.key = key;
   }
 
-  get sick(): boolean {
-    return this.#misses >= SICK_AFTER;
+  get unhealthy(): boolean {
+    return this.#failuresInARow >= FAILURES_UNTIL_UNHEALTHY;
   }
 
-  /** Whether it is known to work, so that its slow tasks are the tail and not an outage. */
-  get sound(): boolean {
-    return this.#hasAnswered && !this.sick;
+  /** Whether it is known to work, so that a slow task of it is tail latency and not an outage. */
+  get knownHealthy(): boolean {
+    return this.#hasSucceeded && !this.unhealthy;
   }
 
-  /** `fresh` is for one that has not been in use, whose average is out of date. */
-  answered(ms: number, fresh: boolean): void {
-    this.#average(ms, fresh || !this.sound);
-    this.#hasAnswered = true;
-    this.#misses = 0;
+  /** After an idle or unhealthy spell the average is out of date, so `ms` replaces it. */
+  recordSuccess(ms: number, wasIdle: boolean): void {
+    if (wasIdle || !this.knownHealthy) this.latency = ms;
+    else this.#addToAverage(ms);
+    this.#hasSucceeded = true;
+    this.#failuresInARow = 0;
   }
 
-  /** It was cancelled after `ms`, so it would have taken longer than that. */
-  tookOver(ms: number): void {
-    if (ms > this.latency) this.#average(ms, false);
+  /** The task would have taken longer than `ms`, so this can only raise the average. */
+  recordCancelled(ms: number): void {
+    if (ms > this.latency) this.#addToAverage(ms);
   }
 
-  /** It failed, outlasted its call, or lost to a replica that started later. */
-  missed(): void {
-    this.#misses++;
+  /** Its task rejected, outlasted the call, or lost to a replica that started later. */
+  recordFailure(): void {
+    this.#failuresInARow++;
   }
 
-  /** Negative if this one should start first. The sick take turns, so that a recovery soon shows. */
-  compare(other: Replica): number {
-    if (this.sick && other.sick) return this.lastTried - other.lastTried;
-    return +this.sick - +other.sick || this.latency - other.latency;
-  }
-
-  #average(ms: number, replace: boolean): void {
+  #addToAverage(ms: number): void {
     const { latency } = this;
-    if (replace || !latency) this.latency = ms;
-    else this.latency += SMOOTHING * (Math.min(ms, OUTLIER * latency) - latency);
+    if (latency === 0) this.latency = ms;
+    else this.latency += SMOOTHING * (Math.min(ms, OUTLIER_FACTOR * latency) - latency);
   }
 }
 
-/** The replicas by key. Keys can come from request data, so only so many are remembered. */
+/** Healthy replicas first, by speed. Unhealthy ones go round-robin, so that a recovery soon shows. */
+function byRank(a: Replica, b: Replica): number {
+  if (a.unhealthy !== b.unhealthy) return a.unhealthy ? 1 : -1;
+  return a.unhealthy ? a.lastTried - b.lastTried : a.latency - b.latency;
+}
+
+/** The replicas by key. Keys can come from request data, so their number is bounded. */
 export class Replicas {
   readonly #byKey = new Map<InputKey, Replica>();
 
@@ -71,43 +71,28 @@ export class Replicas {
   }
 
   get ranking(): InputKey[] {
-    return [...this.#byKey.values()].sort((a, b) => a.compare(b)).map(({ key }) => key);
+    return [...this.#byKey.values()].sort(byRank).map(({ key }) => key);
   }
 
   get(key: InputKey): Replica {
     let replica = this.#byKey.get(key);
     if (!replica) {
-      if (this.#byKey.size === MAX_REPLICAS) this.#forgetHalf();
-      this.#byKey.set(key, (replica = new Replica(key)));
+      if (this.#byKey.size === MAX_REPLICAS) this.#evictLeastRecentHalf();
+      replica = new Replica(key);
+      this.#byKey.set(key, replica);
     }
     return replica;
   }
 
-  /** Puts the quick and healthy tasks first. */
+  /** Sorts `tasks` in place, by the rank of their replicas. */
   sort(tasks: Keyed[]): void {
-    // Mostly they are few, and for those an insertion sort costs a third of what `sort` does.
-    if (tasks.length > 8) {
-      const known = new Map(tasks.map((task) => [task, this.get(task.key)]));
-      tasks.sort((a, b) => known.get(a)!.compare(known.get(b)!));
-      return;
-    }
-    let worst: Replica | undefined;
-    for (let next = 0; next < tasks.length; next++) {
-      const task = tasks[next];
-      const replica = this.get(task.key);
-      if (!worst || worst.compare(replica) <= 0) {
-        worst = replica;
-        continue;
-      }
-      let at = next;
-      for (; at && this.get(tasks[at - 1].key).compare(replica) > 0; at--)
-        tasks[at] = tasks[at - 1];
-      tasks[at] = task;
-    }
+    // Looked up first, since `get` can evict, which would change a rank during the sort.
+    const replicas = new Map(tasks.map((task) => [task, this.get(task.key)]));
+    tasks.sort((a, b) => byRank(replicas.get(a)!, replicas.get(b)!));
   }
 
-  #forgetHalf(): void {
-    const stalest = [...this.#byKey.values()].sort((a, b) => a.lastTried - b.lastTried);
-    for (const { key } of stalest.slice(0, MAX_REPLICAS / 2)) this.#byKey.delete(key);
+  #evictLeastRecentHalf(): void {
+    const oldestFirst = [...this.#byKey.values()].sort((a, b) => a.lastTried - b.lastTried);
+    for (const { key } of oldestFirst.slice(0, MAX_REPLICAS / 2)) this.#byKey.delete(key);
   }
 }
