@@ -1,4 +1,5 @@
-// A gate fails in a callback, far from the code that awaits it. This puts that code in the stack.
+// A gate fails inside a callback, so its error's stack would show only the engine. These helpers
+// put the async functions that await the gate in the stack instead.
 
 type Settle = (outcome: unknown) => void;
 
@@ -6,7 +7,7 @@ const MAX_LINES = 40;
 const NEVER = { then(): void {} };
 const canCapture = (): boolean => 'captureStackTrace' in Error && Object.isExtensible(Error);
 
-/** Makes an error that `nameCallers` will give its stack. Two captures cost half as much again. */
+/** Makes an error with no stack, for `nameCallers` to fill. Capturing twice would cost 50% more. */
 export function withoutStack<E extends Error>(make: () => E): E {
   if (!canCapture()) return make();
   const limit = Error.stackTraceLimit;
@@ -18,12 +19,12 @@ export function withoutStack<E extends Error>(make: () => E): E {
   }
 }
 
-/** Replaces the stack of a new error with the present one. */
+/** Replaces the stack of a new error with the current stack. */
 export function nameCallers(error: object): void {
   Error.captureStackTrace?.(error, nameCallers);
 }
 
-/** Adds the callers that now await an error to the stack that it has. */
+/** Appends the current async callers to the stack of an error that already has one. */
 export function addCallers(error: Error): void {
   const lines = String(error.stack).split('\n');
   const callers = String(Error().stack)
@@ -35,8 +36,9 @@ export function addCallers(error: Error): void {
 }
 
 /**
- * Runs `settle` in a microtask whose async stack leads to whoever awaits the promise of these
- * resolvers. V8 finds them by following `then(resolve, reject)`, which must not itself settle it.
+ * Runs `settle` in a microtask whose async stack shows the functions that await the promise of
+ * `resolve` and `reject`. V8 finds them by following the `then(resolve, reject)` below, which
+ * `NEVER` keeps from settling that promise itself.
  */
 export function amongCallers(resolve: Settle, reject: Settle, settle: () => void): void {
   void Promise.resolve()

@@ -13,16 +13,16 @@ export interface PromiseLogicErrorDetails {
   cause?: unknown;
   /** @internal The gate's own `errorType`. */
   customType?: string | undefined;
-  /** @internal The nested failure whose type this one shows. */
+  /** @internal The nested gate's error whose type and message this one has taken. */
   surfaced?: PromiseLogicError | undefined;
-  /** @internal Whether an enclosing `and` shows this failure in place of its own. */
+  /** @internal Whether an enclosing `and` takes this error's type and message. */
   surfaces?: boolean;
 }
 
 /** What the constructor takes. An error made by hand, as in a test, needs only its `type`. */
 type GivenDetails = Pick<PromiseLogicErrorDetails, 'type'> & Partial<PromiseLogicErrorDetails>;
 
-function complete(given: GivenDetails): PromiseLogicErrorDetails {
+function withDefaults(given: GivenDetails): PromiseLogicErrorDetails {
   if (given.gate && given.kind) return given as PromiseLogicErrorDetails;
   const { type, gate = 'and', kind } = given;
   if (kind) return { ...given, gate, kind };
@@ -32,13 +32,25 @@ function complete(given: GivenDetails): PromiseLogicErrorDetails {
 
 const INSPECT = Symbol.for('nodejs.util.inspect.custom');
 
-/** Why a gate failed. */
+/**
+ * The error of a gate whose rule failed, or that timed out or was aborted. `type` and `kind` say
+ * which, and `results` says how each input ended.
+ *
+ * @example
+ * ```ts
+ * await and({ charge, reserve }).catch((error: unknown) => {
+ *   if (error instanceof PromiseLogicError) console.error(error.explain());
+ *   throw error;
+ * });
+ * ```
+ */
 export class PromiseLogicError extends Error {
   override name = 'PromiseLogicError';
   /** `XOR_ERROR`, `TIMEOUT_ERROR` and so on, or an `errorType`. */
   declare readonly type: string;
   /** The gate that failed, such as `'xor'`. */
   declare readonly gate: string;
+  /** Why it failed, whatever its `type` has been set to. */
   declare readonly kind: ErrorKind;
   /** The gate's `name` option. */
   declare readonly gateName: string | undefined;
@@ -47,7 +59,7 @@ export class PromiseLogicError extends Error {
 
   constructor(message: string, given: GivenDetails) {
     super(message, given);
-    const details = complete(given);
+    const details = withDefaults(given);
     this.type = details.type;
     this.gate = details.gate;
     this.kind = details.kind;
@@ -55,6 +67,7 @@ export class PromiseLogicError extends Error {
     this.#details = details;
   }
 
+  /** Makes `instanceof` hold between the package's ESM and CommonJS builds. */
   static override [Symbol.hasInstance](value: unknown): boolean {
     return this === PromiseLogicError ? isGateFailure(value) : super[Symbol.hasInstance](value);
   }
@@ -84,7 +97,7 @@ export class PromiseLogicError extends Error {
     return path;
   }
 
-  /** The nested gates and each input's fate as a short text tree. For logs: it quotes reasons. */
+  /** The nested gates and how each input ended, as a short text tree. For logs: it quotes reasons. */
   explain(): string {
     return drawTree(this.toJSON());
   }

@@ -4,6 +4,7 @@ import { redact } from '../support/redact.js';
 import type { InputKey } from '../types/input-types.js';
 import { oneLine, show, showSafely } from '../support/values.js';
 
+/** What `PromiseLogicError.toJSON()` gives. Reasons are one line each, and values are left out. */
 export interface ErrorSummary {
   name: string;
   type: string;
@@ -37,7 +38,7 @@ function safeKey(key: unknown): InputKey {
   return typeof key === 'string' ? redact(key) : show(key);
 }
 
-/** "fetch failed" says nothing without its last cause. */
+/** Adds the root cause, without which a message such as "fetch failed" says nothing. */
 export function describeWithCause(reason: unknown, describe: typeof describeReason): string {
   const line = describe(reason);
   const root = describe(causesOf(reason).at(-1) ?? reason);
@@ -54,9 +55,10 @@ export function summarize(
   const { name, type, gate, gateName, kind, message, path, results } = error;
   const room = depth < MAX_DEPTH ? Math.min(MAX_ENTRIES, budget.entries) : 0;
   const shown = [...results.keys()];
-  // Where not all fit, the rejections say the most.
+  // If not all fit, the rejections are the most useful.
   if (shown.length > room) {
-    shown.sort((a, b) => +('reason' in results[b]) - +('reason' in results[a])).length = room;
+    shown.sort((a, b) => Number('reason' in results[b]) - Number('reason' in results[a]));
+    shown.length = room;
   }
   budget.entries -= shown.length;
   return {

@@ -1,13 +1,10 @@
 import { PromiseLogicError, type ErrorKind, type InputResult } from './error.js';
 
-// By gate, so that a failure runs no regular expression.
-const TYPES = Object.create(null) as Record<string, string>;
-
 /** The `type` that a gate's error has when no `errorType` replaces it. */
 export function builtInType(gate: string, kind: ErrorKind): string {
   if (kind === 'timeout') return 'TIMEOUT_ERROR';
   if (kind === 'aborted') return 'ABORT_ERROR';
-  return (TYPES[gate] ??= `${gate.replace(/[A-Z]/, '_$&').toUpperCase()}_ERROR`);
+  return `${gate.replace(/[A-Z]/, '_$&').toUpperCase()}_ERROR`;
 }
 
 /** The call that a time limit or an abort has cut short. */

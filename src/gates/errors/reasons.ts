@@ -4,7 +4,7 @@ const MAX_CAUSES = 8;
 
 export const JOURNAL_ERROR = 'JOURNAL_ERROR';
 
-/** What caused `error`, what caused that, and so on. Anything can be thrown, a cycle too. */
+/** The chain of `error`'s causes, nearest first. It is bounded, and stops at a cycle. */
 export function causesOf(error: unknown): unknown[] {
   const chain = new Set([error]);
   try {
@@ -21,7 +21,7 @@ export function causesOf(error: unknown): unknown[] {
   return [...chain].slice(1);
 }
 
-/** The rejections that a gate failed for. One that timed out, or had too many successes, has none. */
+/** The rejections that failed a gate: none if it timed out or had too many successes. */
 function rejectionsOf(error: GateFailure): unknown[] {
   if (error.kind !== 'too-few' || error.type === JOURNAL_ERROR) return [];
   return error.results.length || error.cause === undefined ? error.errors : [error.cause];
@@ -55,7 +55,9 @@ export function allAlike(reasons: unknown[], keyOf: (reason: unknown) => unknown
  * is thrown as it is.
  *
  * @example
+ * ```ts
  * await and([charge, reserve]).catch(rethrowReason);
+ * ```
  */
 export function rethrowReason(error: unknown): never {
   const reasons = reasonsBehind(error);

@@ -6,7 +6,7 @@ import { oneLine } from '../support/values.js';
 const MAX_ERRORS = 12;
 const MAX_FRAMES = 20;
 
-/** Only the frames: the head of a stack is its message, with any credentials and line breaks. */
+/** A stack without its first lines, which repeat the message with its credentials unmasked. */
 function framesOf(error: unknown): string {
   try {
     const { stack, message } = Object(error) as Partial<Error>;
@@ -22,8 +22,8 @@ function framesOf(error: unknown): string {
   }
 }
 
-/** What lies directly under `error`, each with the words that introduce it. */
-function under(error: unknown): [label: string, error: unknown][] {
+/** The reasons of `error`'s inputs and its own cause, each with its label in the log. */
+function nestedErrors(error: unknown): [label: string, error: unknown][] {
   const causes = causesOf(error)
     .slice(0, 1)
     .map((cause): [string, unknown] => ['Caused by ', cause]);
@@ -43,7 +43,7 @@ export function traceOf(error: unknown, describe = describeReason): string {
     if (seen.has(link) || seen.size === MAX_ERRORS) return;
     seen.add(link);
     parts.push(label + describe(link) + framesOf(link));
-    for (const next of under(link)) visit(...next);
+    for (const next of nestedErrors(link)) visit(...next);
   };
   visit('', error);
   return parts.join('\n');

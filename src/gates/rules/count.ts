@@ -1,8 +1,6 @@
 import type { ErrorKind } from '../errors/error.js';
 import type { Names } from '../types/input-types.js';
-import { EqualValues } from './equal.js';
-import type { Grouping } from './grouping.js';
-import { NearValues } from './near.js';
+import { EqualValues, NearValues, type Grouping } from './agreement.js';
 import type { Settings } from './options.js';
 import { Poll } from './poll.js';
 import type { Rule } from './table.js';
@@ -22,7 +20,7 @@ export function tallyFor(rule: Rule, settings: Settings, total: number, names?: 
   return new Tally(total, rule.need(poll.total, settings, rule.name, poll.rounding), names, poll);
 }
 
-/** The ways in which a rule can fail, found by trying it, so that a new gate needs no list of them. */
+/** The kinds of error that a rule can give. They are found by trying it, so no list goes stale. */
 export function failureKinds(rule: Rule): ErrorKind[] {
   const total = rule.single ? 1 : 3;
   return [...Array(total + 1).keys()].flatMap((fulfilled) => {

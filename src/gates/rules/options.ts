@@ -16,23 +16,24 @@ import { checkAmount, checkWeights, type Weights } from './weights.js';
 
 type NumericOption = 'timeout' | 'inputTimeout' | 'concurrency' | 'max' | 'count' | 'tolerance';
 
-/** A gate's options once checked. */
+/** A gate's options after they have been checked, with numeric text turned into numbers. */
 export type Settings = Omit<ConsensusOptions, NumericOption | 'hedge' | 'weights'> & {
   [K in NumericOption]?: number;
 } & {
   hedge?: number | HedgePolicy;
   weights?: Weights;
-  /** The module's `timeout`, which gives way to any limit of the call's own. */
+  /** The module's `timeout`, which applies only if the call has no time limit of its own. */
   defaultTimeout?: number;
 };
 
 export const NO_SETTINGS: Settings = {};
 
-const countWords = (least: number): string => `a whole number from ${least}`;
-
-// Beside `weights` it may be a fraction, so `overlay` has the last word.
+// With `weights` a count may be a fraction, so it is `mergeSettings` that checks for a whole number.
 const countFrom = (least: 0 | 1): Check<number> =>
-  checkNumber(countWords(least), (count) => count < Infinity && (least ? count > 0 : count >= 0));
+  checkNumber(
+    `a whole number from ${least}`,
+    (count) => count < Infinity && (least ? count > 0 : count >= 0),
+  );
 
 const checkHedge: Check = (hedge, name) => {
   if (typeof hedge === 'number' || (typeof hedge === 'string' && !isNaN(+hedge)))
@@ -41,6 +42,7 @@ const checkHedge: Check = (hedge, name) => {
   return refuse(name, hedge, 'a number of ms, or what adaptiveHedge() returns');
 };
 
+// The options that each family of gates takes, each with its check. `table.ts` assigns them.
 export const COMMON = {
   name: checkText,
   timeout: checkTime,
@@ -75,8 +77,8 @@ export const CONSENSUS = {
   tolerance: checkAmount,
 };
 
-/** Lays a call's checked options over `base`. */
-export function overlay(base: Settings, own: Settings, gate: string): Settings {
+/** Merges a call's checked options into `base`, the defaults of its module or decorator. */
+export function mergeSettings(base: Settings, own: Settings, gate: string): Settings {
   if (own.max !== undefined && own.count) refuse(`${gate}: max`, own.max, 'unset beside count');
   if (own.count !== undefined && own.count % 1 && !(own.weights ?? base.weights))
     refuse(`${gate}: count`, own.count, 'a whole number, unless there are weights', RangeError);

@@ -1,15 +1,16 @@
-import type { Grouping } from './grouping.js';
+import type { Grouping } from './agreement.js';
 
-/** Counts votes where a fulfilment is not simply one: it has a weight, or has to agree with others. */
+/** The vote count of a gate whose inputs have weights, or whose values have to agree. */
 export class Poll {
+  /** The weight of all the inputs. */
   readonly total: number;
   /** The weight of the inputs that have not answered. */
   undecided: number;
-  /** How far apart two sums of the same weights can be, by rounding: 0.1 + 0.2 is not 0.3. */
+  /** The largest rounding error in a sum of the weights: 0.1 + 0.2 is not 0.3. */
   readonly rounding: number;
   readonly grouping: Grouping | undefined;
   readonly #weights: readonly number[] | undefined;
-  #cast = 0;
+  #fulfilledWeight = 0;
 
   constructor(inputs: number, weights: number[] | undefined, grouping: Grouping | undefined) {
     this.#weights = weights;
@@ -19,8 +20,9 @@ export class Poll {
     this.rounding = exact ? 0 : 4 * inputs * this.total * Number.EPSILON;
   }
 
+  /** The weight that counts towards the threshold. */
   get votes(): number {
-    return this.grouping?.weight ?? this.#cast;
+    return this.grouping?.weight ?? this.#fulfilledWeight;
   }
 
   weightOf(index: number): number {
@@ -30,7 +32,7 @@ export class Poll {
   vote(index: number, compared: unknown): void {
     const weight = this.weightOf(index);
     this.grouping?.add(index, weight, compared);
-    this.#cast += weight;
+    this.#fulfilledWeight += weight;
     this.undecided -= weight;
   }
 

@@ -14,19 +14,19 @@ import type { Tally } from './tally.js';
 const MAX_NAMED = 3;
 
 // The message reaches clients, so it says how an input ended and never quotes it.
-function fateOf(result: InputResult): string | undefined {
+function endingOf(result: InputResult): string | undefined {
   if (result.status !== 'rejected') return result.status === 'fulfilled' ? 'succeeded' : undefined;
   const { reason } = result;
   return reason instanceof PromiseLogicError && reason.kind === 'timeout' ? 'timed out' : 'failed';
 }
 
 /** Such as `"card" and "wallet"`, or `inputs 0, 1, 2 and 7 more`. */
-function inputsThat(fate: string, tally: Tally, fates: (string | undefined)[]): string {
-  if (tally.total === 1 && !tally.names) return fates[0] === fate ? 'it' : '';
+function inputsThat(ending: string, tally: Tally, endings: (string | undefined)[]): string {
+  if (tally.total === 1 && !tally.names) return endings[0] === ending ? 'it' : '';
   const shown: string[] = [];
   let count = 0;
-  for (let index = 0; index < fates.length; index++)
-    if (fates[index] === fate && count++ < MAX_NAMED) shown.push(showSafely(tally.key(index)));
+  for (let index = 0; index < endings.length; index++)
+    if (endings[index] === ending && count++ < MAX_NAMED) shown.push(showSafely(tally.key(index)));
   if (count > MAX_NAMED) shown.push(`${count - MAX_NAMED} more`);
   const last = shown.pop();
   if (!last) return '';
@@ -35,35 +35,35 @@ function inputsThat(fate: string, tally: Tally, fates: (string | undefined)[]): 
 }
 
 function whatHappened(rule: Rule, tally: Tally, kind: ErrorKind, results: InputResult[]): string {
-  const fates = results.map(fateOf);
+  const endings = results.map(endingOf);
   if (rule.compares && kind === 'split')
-    return `${inputsThat('succeeded', tally, fates)} did not agree`;
+    return `${inputsThat('succeeded', tally, endings)} did not agree`;
   const blamed = kind === 'too-few' ? [] : ['succeeded'];
   if (kind !== 'too-many') blamed.push('failed', 'timed out');
   let text = '';
-  for (const fate of blamed) {
-    const inputs = inputsThat(fate, tally, fates);
-    if (inputs) text += `${text && ' and '}${inputs} ${fate}`;
+  for (const ending of blamed) {
+    const inputs = inputsThat(ending, tally, endings);
+    if (inputs) text += `${text && ' and '}${inputs} ${ending}`;
   }
   return text || (tally.total ? 'it has too few' : 'it has none');
 }
 
-/** Without the noise that a sum of fractions has. */
-const tidy = (sum: number): number => +sum.toPrecision(12);
+/** Shows 0.1 + 0.2 as 0.3. */
+const rounded = (sum: number): number => +sum.toPrecision(12);
 
-function demandOf(rule: Rule, settings: Settings, tally: Tally, kind: ErrorKind): string {
+function requirementOf(rule: Rule, settings: Settings, tally: Tally, kind: ErrorKind): string {
   const { total, need, poll } = tally;
   const verb = rule.compares ? 'agree' : 'succeed';
   if (settings.weights) {
     const { count, max = 0.5 } = settings;
-    const least = count ?? (max < 1 ? `over ${tidy(max * poll!.total)}` : 'all');
-    return `${least} of ${tidy(poll!.total)}, by weight, to ${verb}`;
+    const least = count ?? (max < 1 ? `over ${rounded(max * poll!.total)}` : 'all');
+    return `${least} of ${rounded(poll!.total)}, by weight, to ${verb}`;
   }
   if (total === 1 && need < 2) return `its input to ${kind === 'too-many' ? 'fail' : 'succeed'}`;
   return `${rule.words.replace('#', `${need}`)} ${total} input${total === 1 ? '' : 's'} to ${verb}`;
 }
 
-/** The error of a gate whose rule cannot hold. `decider` is the input whose arrival settled that. */
+/** The error of a gate whose rule can no longer hold. `decider` is the input that made it so. */
 export function ruleError(
   rule: Rule,
   settings: Settings,
@@ -81,7 +81,7 @@ export function ruleError(
   const message =
     surfaced?.message ??
     settings.errorMessage ??
-    `${rule.name} needs ${demandOf(rule, settings, tally, kind)}, but ${whatHappened(rule, tally, kind, results)}`;
+    `${rule.name} needs ${requirementOf(rule, settings, tally, kind)}, but ${whatHappened(rule, tally, kind, results)}`;
   const details: PromiseLogicErrorDetails = {
     type: surfaced?.type ?? settings.errorType ?? builtInType(rule.name, kind),
     gate: rule.name,

@@ -11,7 +11,7 @@ import {
   HEDGE,
   MAJORITY,
   NO_SETTINGS,
-  overlay,
+  mergeSettings,
   type Settings,
 } from './options.js';
 import type { Tally } from './tally.js';
@@ -19,47 +19,51 @@ import type { Tally } from './tally.js';
 /** `undefined` while the outcome is still open. */
 export type Verdict = 'passed' | ErrorKind | undefined;
 
-/** How a gate's error puts its demand, with `#` for the gate's number, and when that is met. */
-type Test = [words: string, judge: (tally: Tally) => Verdict];
+/** When a gate passes. `words` states that in its error, with `#` for the threshold. */
+type Condition = [words: string, judge: (tally: Tally) => Verdict];
 
-/** The number that the test compares with. `rounding` is set where `total` is a sum of fractions. */
-type Need = (total: number, settings: Settings, gate: string, rounding?: number) => number;
+/** The number that the condition compares with. `rounding` is set if weights have fractions. */
+type Threshold = (total: number, settings: Settings, gate: string, rounding?: number) => number;
 
-interface Yield {
+/** What a gate gives when it passes. */
+interface Output {
   build(tally: Tally): unknown;
   /** Whether the value lists several inputs, so that the gate waits for all unless `early`. */
   several?: boolean;
   /** Whether the caller gets the reasons, which can hold the values that `accept` refused. */
   reasons?: boolean;
-  /** Whether a fulfilled input stands; by default it does. The others are undone. */
+  /** Whether a fulfilled input is kept, as by default. Otherwise it is undone. */
   holds?(tally: Tally, index: number): boolean;
-  /** Whether the caller gets the value of an input that stands; by default it does. */
+  /** Whether the caller gets the value of an input that is kept, as by default. */
   gives?(tally: Tally, index: number): boolean;
 }
 
+/** How a gate differs from the usual. */
 interface Traits {
   /** It takes one input, and not a list. */
   single?: boolean;
-  /** It hands each outcome over as it arrives, so a later failure takes none of those back. */
+  /** It gives each outcome as it arrives, and a later failure does not undo those. */
   streams?: boolean;
   /** Only values that agree count. */
   compares?: boolean;
   /** It rejects with its input's own reason, unless it has an `errorType` or `errorMessage`. */
   passesReason?: boolean;
-  /** It only passes a result on, which may well be an Observable or a list of undoables. */
+  /** It passes its input's result on unchecked, even an Observable or a list of undoables. */
   relays?: boolean;
-  /** The custom type of a nested gate shows through it. */
+  /** If a nested gate with an `errorType` fails it, its own error takes that type and message. */
   surfaces?: boolean;
 }
 
+/** All that the engine needs to know of one gate. */
 export interface Rule extends Required<Traits> {
   name: string;
   words: string;
-  judge: Test[1];
-  need: Need;
-  yields: Yield;
+  judge: Condition[1];
+  need: Threshold;
+  yields: Output;
+  /** The options that the gate takes, each with its check. */
   takes: Record<string, Check>;
-  /** Checks `options`, and lays them over `base`. */
+  /** Checks `options`, and merges them into `base`. */
   read(options: unknown, base?: Settings): Settings;
 }
 
@@ -74,21 +78,21 @@ const passIf = (condition: unknown): Verdict => (condition ? 'passed' : undefine
 const quorum = (t: Tally): Verdict =>
   t.reachable < t.need ? 'too-few' : passIf(t.votes >= t.need);
 
-const every: Test = ['all', (t) => (t.rejected ? 'too-few' : passIf(!t.pending))];
-const atLeast: Test = ['at least # of', quorum];
-const atMost: Test = ['at most # of', (t) => between(t, 0, t.need)];
-const exactly: Test = ['exactly # of', (t) => between(t, t.need, t.need)];
-const noneOf: Test = ['none of', exactly[1]];
-const notAll: Test = ['fewer than # of', (t) => between(t, 0, t.total - 1)];
-const allOrNone: Test = [
+const every: Condition = ['all', (t) => (t.rejected ? 'too-few' : passIf(!t.pending))];
+const atLeast: Condition = ['at least # of', quorum];
+const atMost: Condition = ['at most # of', (t) => between(t, 0, t.need)];
+const exactly: Condition = ['exactly # of', (t) => between(t, t.need, t.need)];
+const noneOf: Condition = ['none of', exactly[1]];
+const notAll: Condition = ['fewer than # of', (t) => between(t, 0, t.total - 1)];
+const allOrNone: Condition = [
   'all or none of',
   (t) => (t.fulfilled && t.rejected ? 'split' : passIf(!t.pending || t.total === 1)),
 ];
-const first: Test = [
+const first: Condition = [
   'the first of',
   (t) => (t.rejected || !t.total ? 'too-few' : passIf(t.fulfilled)),
 ];
-const agreeing: Test = [
+const agreeing: Condition = [
   'at least # of',
   (t) => {
     const verdict = quorum(t);
@@ -97,19 +101,20 @@ const agreeing: Test = [
       : verdict;
   },
 ];
-const always: Test = ['', (t) => passIf(!t.pending)];
-const anyValue: Test = ['', (t) => passIf(t.fulfilled || !t.pending)];
-const anyReason: Test = ['', (t) => passIf(t.rejected || !t.pending)];
+const always: Condition = ['', (t) => passIf(!t.pending)];
+const anyValue: Condition = ['', (t) => passIf(t.fulfilled || !t.pending)];
+const anyReason: Condition = ['', (t) => passIf(t.rejected || !t.pending)];
 
-const all: Need = (total) => total;
-const one: Need = () => 1;
-const none: Need = () => 0;
-const count: Need = (_, settings, gate, rounding = 0) => {
+const all: Threshold = (total) => total;
+const one: Threshold = () => 1;
+const none: Threshold = () => 0;
+const count: Threshold = (_, settings, gate, rounding = 0) => {
   const need = settings.count ?? refuse(`${gate}: count`, undefined, 'a whole number from 0');
-  // However small a count is, no votes at all must not reach it.
+  // The allowance for rounding must not take a tiny count to 0, which would pass with no votes.
   return need && Math.max(need - rounding, Number.MIN_VALUE);
 };
-const share: Need = (total, settings, gate, rounding = 0) => {
+/** The least weight that is more than the share `max` of the total. */
+const share: Threshold = (total, settings, gate, rounding = 0) => {
   if (settings.count) return count(total, settings, gate, rounding);
   const { max = 0.5 } = settings;
   if (rounding) return Math.min(max * total + rounding, total - rounding);
@@ -119,24 +124,24 @@ const share: Need = (total, settings, gate, rounding = 0) => {
   return need || 1;
 };
 
-const values: Yield = { build: (t) => t.values(), several: true };
-const winner: Yield = { build: (t) => t.value(t.winner) };
-const agreed: Yield = {
+const values: Output = { build: (t) => t.values(), several: true };
+const winner: Output = { build: (t) => t.value(t.winner) };
+const agreed: Output = {
   ...winner,
   holds: (t, index) => t.poll!.grouping!.members.has(index),
   gives: (t, index) => index === t.winner,
 };
-const reason: Yield = { build: (t) => t.reasons()[0 as never], reasons: true };
-const reasons: Yield = {
+const reason: Output = { build: (t) => t.reasons()[0 as never], reasons: true };
+const reasons: Output = {
   build: (t) => t.reasons(),
   several: true,
   reasons: true,
   holds: () => false,
 };
-const outcomes: Yield = { build: (t) => t.outcomes(), reasons: true };
-const nothing: Yield = { build: () => undefined, reasons: true };
+const outcomes: Output = { build: (t) => t.outcomes(), reasons: true };
+const nothing: Output = { build: () => undefined, reasons: true };
 
-type Row = [Test, Need, Yield, takes: Rule['takes'], traits?: Traits];
+type Row = [Condition, Threshold, Output, takes: Rule['takes'], traits?: Traits];
 
 const TABLE: Record<GateName, Row> = {
   and: [every, all, values, GATE, { surfaces: true }],
@@ -169,7 +174,8 @@ const NO_TRAITS: Required<Traits> = {
 
 function ruleOf(name: string, [[words, judge], need, yields, takes, traits]: Row): Rule {
   const readOwn = optionsReader<Settings>(name, takes);
-  const read: Rule['read'] = (options, base = NO_SETTINGS) => overlay(base, readOwn(options), name);
+  const read: Rule['read'] = (options, base = NO_SETTINGS) =>
+    mergeSettings(base, readOwn(options), name);
   return { name, words, judge, need, yields, takes, read, ...NO_TRAITS, ...traits };
 }
 

@@ -2,34 +2,36 @@ import type { InputResult } from '../errors/error.js';
 import type { InputKey, Names } from '../types/input-types.js';
 import type { Poll } from './poll.js';
 
-/** Marks a cell that holds no value. Values lie in the cells bare, so `and` can return the array. */
-class Mark {
+/** The cell of an input that has not fulfilled. Values are not wrapped, so `and` returns the cells. */
+class NoValue {
   readonly #result: InputResult;
 
   constructor(result: InputResult) {
     this.#result = result;
   }
 
-  // A brand check, where `instanceof` would run a proxy's traps.
+  // Not `instanceof`, which would run the traps of a value that is a proxy.
   static resultOf(cell: unknown): InputResult | undefined {
     return typeof cell === 'object' && cell && #result in cell ? cell.#result : undefined;
   }
 }
 
-const PENDING = new Mark({ status: 'pending' });
-const SKIPPED = new Mark({ status: 'skipped' });
+const PENDING = new NoValue({ status: 'pending' });
+const SKIPPED = new NoValue({ status: 'skipped' });
+const OMIT = Symbol('omit');
 
-/** The outcomes so far: the counts that a rule judges, and the cells that its value is built from. */
+/** A gate's outcomes so far: the counts that its rule judges, and one cell for each input. */
 export class Tally {
   fulfilled = 0;
   rejected = 0;
   pending: number;
   total: number;
+  /** The rule's threshold. */
   readonly need: number;
   readonly names: Names | undefined;
+  /** Set if the inputs have weights, or their values have to agree. */
   readonly poll: Poll | undefined;
-  #latest = 0;
-  /** A hole is pending too: marking every cell at the start would add a tenth to a small gate. */
+  #lastFulfilled = 0;
   readonly #cells: unknown[];
 
   constructor(total: number, need: number, names?: Names, poll?: Poll) {
@@ -38,6 +40,7 @@ export class Tally {
     this.names = names;
     this.poll = poll;
     this.#cells = new Array<unknown>(total);
+    for (let index = 0; index < total; index++) this.#cells[index] = PENDING;
   }
 
   /** What counts towards `need`. */
@@ -52,7 +55,7 @@ export class Tally {
 
   /** The input whose value a one-value gate gives. */
   get winner(): number {
-    return this.poll?.grouping?.winner ?? this.#latest;
+    return this.poll?.grouping?.winner ?? this.#lastFulfilled;
   }
 
   key(index: number): InputKey {
@@ -63,12 +66,12 @@ export class Tally {
     return this.poll?.weightOf(index) ?? 1;
   }
 
-  /** Says whether a pending input has been started. */
+  /** A task that has not been started is reported as skipped. */
   setStarted(index: number, started: boolean): void {
     this.#cells[index] = started ? PENDING : SKIPPED;
   }
 
-  /** Gives a free cell to a further input, where inputs keep coming. */
+  /** Gives a free cell to the next input of a `stream` that pulls its inputs one by one. */
   reopen(index: number, key: InputKey): void {
     this.names!.keys[index] = key;
     this.#cells[index] = PENDING;
@@ -76,7 +79,7 @@ export class Tally {
     this.pending++;
   }
 
-  /** `fulfil`, for a tally that may have a poll. It throws if `compared` cannot be. */
+  /** `fulfil`, for a tally that may have a poll. Throws if `compared` cannot be compared. */
   vote(index: number, value: unknown, compared: unknown): void {
     this.poll?.vote(index, compared);
     this.fulfil(index, value);
@@ -84,14 +87,14 @@ export class Tally {
 
   fulfil(index: number, value: unknown): void {
     this.#cells[index] = value;
-    this.#latest = index;
+    this.#lastFulfilled = index;
     this.fulfilled++;
     this.pending--;
   }
 
   reject(index: number, reason: unknown): void {
     this.poll?.abstain(index);
-    this.#cells[index] = new Mark({ status: 'rejected', reason });
+    this.#cells[index] = new NoValue({ status: 'rejected', reason });
     this.rejected++;
     this.pending--;
   }
@@ -99,7 +102,9 @@ export class Tally {
   /** Drops an outcome that the caller already has, and keeps its status. */
   forget(index: number): void {
     const rejected = this.result(index).status === 'rejected';
-    this.#cells[index] = rejected ? new Mark({ status: 'rejected', reason: undefined }) : undefined;
+    this.#cells[index] = rejected
+      ? new NoValue({ status: 'rejected', reason: undefined })
+      : undefined;
   }
 
   value(index: number): unknown {
@@ -107,35 +112,27 @@ export class Tally {
   }
 
   result(index: number): InputResult {
-    const cell = this.#cell(index);
-    return Mark.resultOf(cell) ?? { status: 'fulfilled', value: cell };
+    const cell = this.#cells[index];
+    return NoValue.resultOf(cell) ?? { status: 'fulfilled', value: cell };
   }
 
   /** Each input's state, for an error. */
   results(): InputResult[] {
-    const results = new Array<InputResult>(this.#cells.length);
-    for (let index = 0; index < results.length; index++)
-      results[index] = this.names
-        ? { key: this.key(index), ...this.result(index) }
-        : this.result(index);
-    return results;
+    return this.#cells.map((_, index) =>
+      this.names ? { key: this.key(index), ...this.result(index) } : this.result(index),
+    );
   }
 
+  /** The fulfilled values. Like the next two, it has the shape that the inputs came in. */
   values(): object {
-    const cells = this.#cells;
-    if (this.fulfilled === this.total) return this.names ? named(this.names, cells) : cells;
-    if (this.names) return this.#gather((cell) => (Mark.resultOf(cell) ? SKIPPED : cell));
-    // What `#gather` would give, for a fifth less: it has a callback and a growing array.
-    const values = new Array<unknown>(this.fulfilled);
-    for (let from = 0, to = 0; to < values.length; from++)
-      if (!Mark.resultOf(this.#cell(from))) values[to++] = cells[from];
-    return values;
+    if (this.fulfilled === this.total) return shaped(this.#cells, this.names);
+    return this.#gather((cell) => (NoValue.resultOf(cell) ? OMIT : cell));
   }
 
   reasons(): object {
     return this.#gather((cell) => {
-      const result = Mark.resultOf(cell);
-      return result?.status === 'rejected' ? result.reason : SKIPPED;
+      const result = NoValue.resultOf(cell);
+      return result?.status === 'rejected' ? result.reason : OMIT;
     });
   }
 
@@ -143,30 +140,28 @@ export class Tally {
     return this.#gather((_, index) => this.result(index));
   }
 
-  #cell(index: number): unknown {
-    return this.#cells[index] ?? (index in this.#cells ? this.#cells[index] : PENDING);
-  }
-
-  /** What `pick` makes of each cell, bar `SKIPPED`, in the shape that the inputs came in. */
   #gather(pick: (cell: unknown, index: number) => unknown): object {
     const picked: unknown[] = [];
     const names = this.names && { keys: [] as InputKey[], asMap: this.names.asMap };
     for (let index = 0; index < this.#cells.length; index++) {
-      const item = pick(this.#cell(index), index);
-      if (item === SKIPPED) continue;
+      const item = pick(this.#cells[index], index);
+      if (item === OMIT) continue;
       picked.push(item);
       names?.keys.push(this.key(index));
     }
-    return names ? named(names, picked) : picked;
+    return shaped(picked, names);
   }
 }
 
-function named({ keys, asMap }: Names, items: unknown[]): object {
+/** `items` as an array, or under their names in an object or a `Map`. */
+function shaped(items: unknown[], names: Names | undefined): object {
+  if (!names) return items;
+  const { keys, asMap } = names;
   if (asMap || keys.includes('__proto__')) {
     const entries = keys.map((key, index) => [key, items[index]] as const);
     return asMap ? new Map(entries) : Object.fromEntries(entries);
   }
-  // Three times as quick as `Object.fromEntries`.
+  // Three times as quick as `Object.fromEntries`, which is needed only for `__proto__`.
   const object: Record<InputKey, unknown> = {};
   for (let index = 0; index < keys.length; index++) object[keys[index]] = items[index];
   return object;

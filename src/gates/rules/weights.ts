@@ -25,7 +25,7 @@ export function weigh(weights: Weights, keys: readonly InputKey[], gate: string)
       throw RangeError(`${gate}: weights lists ${weights.length} for ${keys.length} inputs`);
     list = keys.map((_, index) => weights[index] ?? 1);
   } else {
-    // An object's names are text, also where the inputs' keys are numbers.
+    // The keys of a `weights` object are strings, even where the inputs' keys are numbers.
     const names = keys.map((key) =>
       typeof key === 'number' && !weights.has(key) ? `${key}` : key,
     );
