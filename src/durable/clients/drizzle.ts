@@ -1,4 +1,5 @@
 import { hasMethods, type Library } from './library.js';
+import { warnIfShared } from './migrations.js';
 import { withLiterals } from './parameters.js';
 import { postgresJs } from './postgres-js.js';
 import { queryable } from './queryable.js';
@@ -43,5 +44,5 @@ export const drizzle: Library<Drizzle> = {
     isTransaction(tx) ? (text, values) => tx.execute(withLiterals(text, values)) : undefined,
 
   isSingleConnection: (db) => driverOf(db)?.isSingleConnection?.(poolOf(db)) ?? false,
-  droppingTools: '`drizzle-kit push`',
+  migrationWarning: (place) => warnIfShared('drizzle-kit push', place),
 };

@@ -99,10 +99,11 @@ export function connectionOfDb(db: unknown): DatabaseConnection {
   return {
     library: library.name,
     hasAmbientTransactions: library.hasAmbientTransactions?.(db) ?? false,
-    migrationAdvice:
-      library.droppingTools &&
-      `${library.droppingTools} can drop it there, with the steps that it holds. Give it a schema ` +
-        "of its own: add table: 'promise_logic.undo' to the options of DurableUndoModule",
+    migrationAdvice: undefined,
+    migrationWarning({ name, shared }) {
+      const [schema, table] = name.replaceAll('"', '').split('.');
+      return library.migrationWarning?.({ schema, table, shared }, db);
+    },
     query: AsyncResource.bind(queryWith(send), 'UndoJournal'),
   };
 }

@@ -1,4 +1,5 @@
 import { isFunction } from '../../gates/internal.js';
+import type { TablePlace } from './migrations.js';
 
 /** Sends SQL with `$n` placeholders, and gives the rows, or an object that has them as `rows`. */
 export type Send = (text: string, values: unknown[]) => PromiseLike<unknown>;
@@ -17,8 +18,8 @@ export interface Library<Client = unknown> {
   /** Whether `client` is seen to be one connection, on which its owner may open transactions. */
   isSingleConnection?(client: Client): boolean;
   hasAmbientTransactions?(client: Client): boolean;
-  /** The tools of this library that drop a table which is not in the app's model. */
-  readonly droppingTools?: string;
+  /** If this library's migration tools would drop the table: says so, and gives the remedy. */
+  migrationWarning?(place: TablePlace, client: Client): string | undefined;
 }
 
 /** A client is known by its methods, since the package imports none of the libraries. */

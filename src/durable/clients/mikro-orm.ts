@@ -1,11 +1,18 @@
 import { sendThroughKnex } from './knex.js';
 import { hasMethods, type Library } from './library.js';
+import { MOVE_TO_OWN_SCHEMA, OWN_SCHEMA, type TablePlace } from './migrations.js';
 
 interface Executor {
   execute(sql: string, values: unknown[], method: 'all', transaction?: unknown): Promise<unknown>;
 }
 
+interface SchemaGeneratorOptions {
+  ignoreSchema?: string[];
+  skipTables?: (string | RegExp)[];
+}
+
 interface EntityManager {
+  config: { get(option: 'schemaGenerator'): SchemaGeneratorOptions };
   getConnection(type: 'write'): Executor;
   getDriver(): Executor;
   getPlatform(): object;
@@ -15,6 +22,13 @@ interface EntityManager {
 type OrmOrManager = EntityManager & { em?: EntityManager };
 
 const managerOf = (client: OrmOrManager): EntityManager => client.em ?? client;
+
+const isIgnored = (
+  { schema, table }: TablePlace,
+  { ignoreSchema = [], skipTables = [] }: SchemaGeneratorOptions,
+): boolean =>
+  ignoreSchema.includes(schema) ||
+  skipTables.some((name) => (typeof name === 'string' ? name === table : table.search(name) >= 0));
 
 // Version 6 is built on Knex. Version 7 is not, but takes the same placeholders.
 export const mikroOrm: Library<OrmOrManager> = {
@@ -39,5 +53,15 @@ export const mikroOrm: Library<OrmOrManager> = {
   },
 
   hasAmbientTransactions: () => true,
-  droppingTools: "MikroORM's schema generator and migrations",
+
+  // Its tools look in every schema, so one of the journal's own is not enough.
+  migrationWarning(place, client) {
+    if (isIgnored(place, managerOf(client).config.get('schemaGenerator'))) return undefined;
+    const { schema, table, shared } = place;
+    const ignore = `add schemaGenerator: { ignoreSchema: ['${shared ? OWN_SCHEMA : schema}'] } to the options of MikroORM`;
+    return (
+      `MikroORM's schema updates and generated migrations drop the undo journal ${schema}.${table}, ` +
+      `with the steps that it holds. To keep it, ${shared ? `${MOVE_TO_OWN_SCHEMA}, and ${ignore}` : ignore}`
+    );
+  },
 };

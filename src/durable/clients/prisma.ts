@@ -1,4 +1,5 @@
 import { hasMethods, type Library, type Send } from './library.js';
+import { warnIfShared } from './migrations.js';
 import { arrayAsText, replacePlaceholders } from './parameters.js';
 
 interface PrismaClient {
@@ -26,5 +27,5 @@ export const prisma: Library<PrismaClient> = {
   dialectOf: (client) => client._activeProvider,
   forDb: (client) => (isTransaction(client) ? undefined : sendWith(client)),
   forTx: (client) => (isTransaction(client) ? sendWith(client) : undefined),
-  droppingTools: '`prisma db push` and `prisma migrate dev`',
+  migrationWarning: (place) => warnIfShared('prisma db push and prisma migrate dev', place),
 };
