@@ -5,10 +5,12 @@ import { logFailure, logger } from '../logging/logger.js';
 /** The token of the app's host, and the property under which a decorated instance gets it. */
 export const HOST = Symbol.for('nestjs-promise-logic.host');
 
-/**
- * The token of the host for decorated providers. It differs from `HOST` so that `forRootAsync`'s
- * factory can inject such a provider, which then cannot wait for the factory's options.
- */
+/** A decorated provider may start before the options exist, so it gets a reference to the host. */
+export interface HostRef {
+  readonly current: Host;
+}
+
+/** The token of the app's `HostRef`. */
 export const DECORATOR_HOST = Symbol.for('nestjs-promise-logic.decorator-host');
 
 /** The key of a property that is `true` on the hosts that the module makes, in either build. */
@@ -22,11 +24,11 @@ export const BARE_HOST: Host = {
 };
 
 /** A testing module's `useMocker` answers for every token that nobody provides, ours included. */
-export const unlessMocked = <H extends Host>(injected: H | undefined): H | undefined =>
+export const unlessMocked = <H extends Host | HostRef>(injected: H | undefined): H | undefined =>
   (injected as { [GENUINE]?: unknown } | undefined)?.[GENUINE] === true ? injected : undefined;
 
 // Nest assigns the property, which would make it enumerable: seen by `toEqual`, spreads and logs.
-function keepHidden(this: object, injected: Host): void {
+function keepHidden(this: object, injected: HostRef): void {
   const value = unlessMocked(injected);
   Reflect.defineProperty(this, HOST, { value, writable: true, configurable: true });
 }
@@ -41,4 +43,4 @@ export function injectHost(target: object): void {
 }
 
 export const hostOf = (instance: unknown): Host =>
-  (instance as { [HOST]?: Host } | undefined)?.[HOST] ?? BARE_HOST;
+  (instance as { [HOST]?: HostRef } | undefined)?.[HOST]?.current ?? BARE_HOST;

@@ -45,22 +45,35 @@ export class FailedCall {
     noteApp(error, app.options);
     if (handler.isMessagePattern) noteAnswered(host);
     const filter = filterFor(handler.filters, error);
-    if (!filter || this.#standsForModule(filter)) return this.#giveOwnErrorOrSend();
-    if (!isCatchAll(filter)) return this.#callFilter(filter, error);
+    if (!filter) return this.#giveOwnErrorOrSend();
+    if (!isCatchAll(filter)) return this.#callChosenFilter(filter);
 
     const { own, status } = this.#decide();
-    const isNests = extendsNestFilter(filter.instance);
-    if (own !== undefined) {
-      const ownFilter = filterFor(handler.filters, own) ?? filter;
-      if (isNests || ownFilter !== filter) return this.#giveOwnErrorOrSend();
-    }
+    const extendsNest = extendsNestFilter(filter.instance);
+    if (own !== undefined && (extendsNest || this.#anotherFilterWants(own, filter)))
+      return this.#giveOwnErrorOrSend();
     warnIfStatusIsLost(filter.instance, status, host, app.warnedFilters);
-    return isNests ? this.#callNestCatchAll(filter) : this.#callFilter(filter, error);
+    return extendsNest ? this.#callNestCatchAll(filter) : this.#callFilter(filter, error);
   }
 
-  /** `@UseFilters(PromiseLogicExceptionFilter)` asks for the module's reply. */
-  #standsForModule({ instance }: BoundFilter): boolean {
-    return isInjectedWithModule(instance) && !this.app.isGlobal(instance);
+  /** A filter that has asked for the gate's error gets it, unless it is the package's own. */
+  #callChosenFilter(filter: BoundFilter): unknown {
+    if (!isInjectedWithModule(filter.instance) || this.app.isGlobal(filter.instance))
+      return this.#callFilter(filter, this.error);
+    // On a message handler, listing it asks for the gate's payload in place of a global filter's.
+    if (this.host.getType() === 'rpc') this.#decide(this.#localFilters());
+    return this.#giveOwnErrorOrSend();
+  }
+
+  /** A catch-all in `@UseFilters` never gives way to a global filter. */
+  #anotherFilterWants(own: unknown, catchAll: BoundFilter): boolean {
+    const isGlobal = this.app.isGlobal(catchAll.instance);
+    const wanting = filterFor(isGlobal ? this.handler.filters : this.#localFilters(), own);
+    return !!wanting && wanting !== catchAll;
+  }
+
+  #localFilters(): BoundFilter[] {
+    return this.handler.filters.filter(({ instance }) => !this.app.isGlobal(instance));
   }
 
   #giveOwnErrorOrSend(): unknown {
@@ -106,8 +119,8 @@ export class FailedCall {
   }
 
   /** Only once, and only if needed: it may call a function in the user's `errors`. */
-  #decide(): Reply {
-    const destination = { transport: this.host.getType(), filters: this.handler.filters };
+  #decide(filters = this.handler.filters): Reply {
+    const destination = { transport: this.host.getType(), filters };
     return (this.#reply ??= replyFor(this.error, this.app.options, destination));
   }
 }

@@ -31,7 +31,8 @@ export class PromiseLogicExceptionFilter implements ExceptionFilter {
   @Optional() @Inject(REPLY_OPTIONS) private readonly moduleReplyOptions?: ReplyOptions;
 
   /** @param options In place of the module's `errors` and `problemDetails`. */
-  constructor(options?: ReplyOptions) {
+  constructor(options: ReplyOptions | undefined = undefined) {
+    // The default keeps Nest 12 from warning of a parameter that it has nothing to inject into.
     if (options === undefined) return;
     const value = checkOptions(options, 'PromiseLogicExceptionFilter', REPLY_CHECKS);
     Object.defineProperty(this, OWN_OPTIONS, { value });

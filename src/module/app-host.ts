@@ -21,10 +21,9 @@ export class AppHost implements Host {
     this.observers = options.observers;
   }
 
-  // A property, so that a copy of this host has it too.
-  readonly onFailure = (error: PromiseLogicError): void => {
+  onFailure(error: PromiseLogicError): void {
     const { errors, problemDetails } = this.options;
     if (errors ?? problemDetails !== undefined)
       noteOrigin(error, { errors, problemDetails, name: this.name });
-  };
+  }
 }

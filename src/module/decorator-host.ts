@@ -1,15 +1,24 @@
-import { BARE_HOST, DECORATOR_HOST, GENUINE, HOST } from '../decorators/host.js';
+import { BARE_HOST, DECORATOR_HOST, GENUINE, HOST, type HostRef } from '../decorators/host.js';
 import type { Host } from '../gates/internal.js';
 import { logger } from '../logging/logger.js';
 import type { Dependency } from '../nest-internals/dependencies.js';
 
-/** Hands decorated providers the host of `forRootAsync`, whose factory may itself need one of them. */
-export class DecoratorHost {
-  set!: (host: Host) => void;
-  private readonly host = new Promise<Host>((resolve) => (this.set = resolve));
+/**
+ * What an app's decorated providers are given. They wait for the module's options, unless
+ * `forRootAsync`'s factory needs one of them: then they start first, and get the options later.
+ */
+export class DecoratorHost implements HostRef {
+  readonly [GENUINE] = true;
+  current = BARE_HOST;
+  private onSet: (() => void) | undefined;
+
+  set(host: Host): void {
+    this.current = host;
+    this.onSet?.();
+  }
 
   /** @param needs What the factory injects, directly or not, if that is known. */
-  get(needs: Dependency[] | undefined): Host | Promise<Host> {
+  async forAsyncOptions(needs: Dependency[] | undefined): Promise<HostRef> {
     const cycle = needs?.find(({ token, isForwardRef }) => token === HOST && !isForwardRef);
     if (cycle) {
       throw new Error(
@@ -21,13 +30,11 @@ export class DecoratorHost {
       logger.warn(
         `Decorators get no options from forRootAsync, since its factory needs a request-scoped provider: ${perRequest.path.join(' -> ')}. Pass a request's own limits through inputs().`,
       );
-      return BARE_HOST;
+      return new DecoratorHost();
     }
     const canWait = needs?.every(({ token }) => token !== DECORATOR_HOST && token !== HOST);
-    if (canWait) return this.host;
-    // The providers start now, and their gates get the options as soon as there are any.
-    const early = { ...BARE_HOST, [GENUINE]: true };
-    void this.host.then((host) => Object.assign(early, host));
-    return early;
+    if (canWait && this.current === BARE_HOST)
+      await new Promise<void>((resolve) => (this.onSet = resolve));
+    return this;
   }
 }

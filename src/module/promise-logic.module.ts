@@ -7,7 +7,7 @@ import {
   type Provider,
 } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
-import { DECORATOR_HOST, HOST } from '../decorators/host.js';
+import { DECORATOR_HOST, GENUINE, HOST } from '../decorators/host.js';
 import { GateReplies, PromiseLogicRepliesModule } from '../filters/gate-replies.js';
 import { REPLY_OPTIONS, type ReplyOptions } from '../filters/reply-options.js';
 import { dependenciesOf } from '../nest-internals/dependencies.js';
@@ -67,9 +67,13 @@ function root(base: DynamicModule, { isAsync }: { isAsync: boolean }): DynamicMo
             provide: DECORATOR_HOST,
             inject: [DecoratorHost, ModuleRef],
             useFactory: (decoratorHost: DecoratorHost, moduleRef: ModuleRef) =>
-              decoratorHost.get(dependenciesOf(moduleRef, MODULE_OPTIONS_TOKEN)),
+              decoratorHost.forAsyncOptions(dependenciesOf(moduleRef, MODULE_OPTIONS_TOKEN)),
           }
-        : { provide: DECORATOR_HOST, useExisting: HOST },
+        : {
+            provide: DECORATOR_HOST,
+            inject: [HOST],
+            useFactory: (current: AppHost) => ({ current, [GENUINE]: true }),
+          },
       {
         provide: REPLY_OPTIONS,
         inject: [HOST],

@@ -59,16 +59,35 @@ function bound({ func, exceptionMetatypes: types }: FilterEntry): BoundFilter {
   return { instance: filterByTypes.get(types) ?? { catch: func }, types };
 }
 
+/** Whether it serves Nest's microservices or gateways, and not another library's handlers. */
+const isNestTransport = (context: object): boolean =>
+  context.constructor.name === 'ExceptionFiltersContext';
+
 /** The package of that class is optional, but the transport's own handler extends it. */
 function baseFilterOf(context: FilterContext, transport: string): Handler['baseFilter'] {
   const className = BASE_FILTERS[transport];
-  if (!className) return undefined;
+  if (!className || !isNestTransport(context)) return undefined;
   try {
-    const nestHandler = context.create({}, () => {}, '');
-    return prototypeNamed(nestHandler, className)?.constructor as Handler['baseFilter'];
+    const prototype = prototypeNamed(
+      context.create({}, () => {}, ''),
+      className,
+    );
+    if (prototype) return prototype.constructor as Handler['baseFilter'];
   } catch {
-    return undefined;
+    // The warning below says what is lost.
   }
+  warnMissing(className, 'a filter that extends that class hides the reply of a failed gate');
+  return undefined;
+}
+
+function isMessagePattern(context: object, callback: unknown, transport: string): boolean {
+  const type: unknown = Reflect.getMetadata(HANDLER_TYPE, Object(callback));
+  if (type === undefined && transport === 'rpc' && isNestTransport(context))
+    warnMissing(
+      "a handler's @MessagePattern metadata",
+      "a message's 4xx is logged, as an event's is",
+    );
+  return type === MESSAGE_PATTERN;
 }
 
 const rememberFilter = (original: Method): Method =>
@@ -88,7 +107,7 @@ const addFirstFilter = (original: Method): Method =>
     const func: FilterEntry['func'] = (error, host) =>
       first.catch(error, host, {
         filters: entries.map(bound).reverse(),
-        isMessagePattern: Reflect.getMetadata(HANDLER_TYPE, Object(callback)) === MESSAGE_PATTERN,
+        isMessagePattern: isMessagePattern(this, callback, host.getType()),
         baseFilter: baseFilterOf(this as FilterContext, host.getType()),
       });
     // Nest tries the last entry first.

@@ -16,7 +16,13 @@ export function wrapOnce(
   if (names.has(name)) return true;
   const original: unknown = Reflect.get(prototype, name);
   if (typeof original !== 'function') return false;
-  const descriptor = { value: wrap(original as Method), writable: true, configurable: true };
+  // An inherited method is looked up at each call, so that a later wrapper of it is not skipped.
+  const inherited: Method = function (...args) {
+    const parent = Object.getPrototypeOf(prototype) as Record<string, Method>;
+    return parent[name].apply(this, args);
+  };
+  const value = wrap(Object.hasOwn(prototype, name) ? (original as Method) : inherited);
+  const descriptor = { value, writable: true, configurable: true };
   if (!Reflect.defineProperty(prototype, name, descriptor)) return false;
   wrapped.set(prototype, names.add(name));
   return true;

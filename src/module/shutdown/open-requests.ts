@@ -11,10 +11,11 @@ interface Fastify {
   ): void;
 }
 
-/** Streams and Socket.IO's long polls end only when a later part of the shutdown ends them. */
+/** Streams, WebSockets and Socket.IO's long polls end only when a later part of the shutdown ends them. */
 const staysOpen = ({ headersSent, req }: ServerResponse): boolean =>
   headersSent ||
   !!req?.headers.accept?.includes('text/event-stream') ||
+  /websocket/i.test(req?.headers.upgrade ?? '') ||
   /[?&]EIO=\d/.test(req?.url ?? '');
 
 /** A serverless wrapper's response may emit only one of the two. */
