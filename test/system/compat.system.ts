@@ -14,6 +14,7 @@ import { basename, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, jest, test } from '@jest/globals';
 import { buildSync } from 'esbuild';
+import { expectGuestChecks } from '../support/guest-checks.js';
 
 jest.setTimeout(300_000);
 
@@ -106,6 +107,7 @@ const STACKS = [
     type: 'commonjs',
     typescript: '5.4',
     module: 'commonjs',
+    otel: 6,
     apollo: ['@nestjs/graphql@12', '@nestjs/apollo@12', '@apollo/server@4'],
   },
   {
@@ -113,6 +115,7 @@ const STACKS = [
     type: 'commonjs',
     typescript: '5.9',
     module: 'nodenext',
+    otel: 7,
     apollo: [
       '@nestjs/graphql@13',
       '@nestjs/apollo@13',
@@ -120,7 +123,7 @@ const STACKS = [
       '@as-integrations/express5',
     ],
   },
-  { nest: 12, type: 'module', typescript: '6.0', module: 'nodenext' },
+  { nest: 12, type: 'module', typescript: '6.0', module: 'nodenext', otel: 8 },
 ];
 
 describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => {
@@ -184,6 +187,17 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
     const cases = JSON.parse(app.node('check.mjs', ...flags));
     expect(cases).toMatchObject({ sigterm: 'ok', hybrid: 'ok', 'testing module': 'ok' });
     expect(new Set(Object.values(cases))).toEqual(new Set(['ok']));
+  });
+
+  test('the module changes nothing in an app with no gate, and finds the internals it needs', () => {
+    const parts = ['websockets', 'platform-fastify', 'platform-socket.io'];
+    app.install(
+      // nestjs-otel 8 asks for Node 22, and its @Span runs on 20.
+      '--no-engine-strict',
+      ...parts.map((part) => `@nestjs/${part}@${stack.nest}`),
+      ...['socket.io-client', 'nestjs-cls@6', `nestjs-otel@${stack.otel}`],
+    );
+    expectGuestChecks(join(app.folder, commonjs ? 'guest.cjs' : 'guest.mjs'), '--otel');
   });
 
   if (!commonjs) {
