@@ -71,3 +71,4 @@ export type { NamedStep } from './api/factory.js';
 export type { Step } from './api/gate-types.js';
 export type { ErrorSummary } from './errors/explain.js';
 export type { Brought, ObservableLike } from './types/input-types.js';
+export type { Given } from './types/type-argument.js';

@@ -63,6 +63,7 @@ export {
   showSafely,
   tagOf,
 } from './support/values.js';
+export type { Assumed } from './types/assumed.js';
 export type { AnyInput } from './types/input-types.js';
 export type { RecoveryEvent } from './types/observer.js';
 export type { Numeric, UndoErrorHandler } from './types/option-types.js';

@@ -23,7 +23,13 @@ import type {
   HedgeOptions,
   MajorityOptions,
 } from '../types/option-types.js';
-import type { Given, InputMeant, InputsMeant } from '../types/type-argument.js';
+import type {
+  AlsoByName,
+  Ambiguous,
+  Given,
+  InputMeant,
+  InputsMeant,
+} from '../types/type-argument.js';
 
 /** The gates under their standard names. `I` is inferred; `T` is for a caller who states a type. */
 export interface Gates {
@@ -31,7 +37,7 @@ export interface Gates {
   and: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
     options?: GateOptions<OneValue<Given<I>>>,
-  ) => GatePromise<AllValues<Given<I>>>;
+  ) => GatePromise<AllValues<Given<I>> & AlsoByName<AllValues<Ambiguous<I>>>>;
   /** The first value to arrive. */
   or: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
@@ -46,7 +52,7 @@ export interface Gates {
   nand: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
     options?: GateOptions<OneValue<Given<I>>>,
-  ) => GatePromise<SomeValues<Given<I>>>;
+  ) => GatePromise<SomeValues<Given<I>> & AlsoByName<SomeValues<Ambiguous<I>>>>;
   /** No values, if every input fails. */
   nor: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
@@ -56,12 +62,12 @@ export interface Gates {
   xnor: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
     options?: GateOptions<OneValue<Given<I>>>,
-  ) => GatePromise<SomeValues<Given<I>>>;
+  ) => GatePromise<SomeValues<Given<I>> & AlsoByName<SomeValues<Ambiguous<I>>>>;
   /** The fulfilled values, if more than the share `max` of the inputs succeed. */
   majority: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
     options?: MajorityOptions<OneValue<Given<I>>>,
-  ) => GatePromise<SomeValues<Given<I>>>;
+  ) => GatePromise<SomeValues<Given<I>> & AlsoByName<SomeValues<Ambiguous<I>>>>;
   /** The reason of its one input, if that fails. */
   not: <T extends AnyInput = AnyInput, I extends AnyInput = InputMeant<T>>(
     input: I,
@@ -76,32 +82,32 @@ export interface Gates {
   allSettled: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
     options?: CommonOptions<OneValue<Given<I>>>,
-  ) => GatePromise<Settled<Given<I>>>;
+  ) => GatePromise<Settled<Given<I>> & AlsoByName<Settled<Ambiguous<I>>>>;
   /** The fulfilled values, however few. */
   allFulfilled: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
     options?: CollectOptions<OneValue<Given<I>>>,
-  ) => GatePromise<SomeValues<Given<I>>>;
+  ) => GatePromise<SomeValues<Given<I>> & AlsoByName<SomeValues<Ambiguous<I>>>>;
   /** The reasons, however few. */
   allRejected: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
     options?: CollectOptions<OneValue<Given<I>>>,
-  ) => GatePromise<Reasons<Given<I>>>;
+  ) => GatePromise<Reasons<Given<I>> & AlsoByName<Reasons<Ambiguous<I>>>>;
   /** The fulfilled values, if there are `count` or more. */
   atLeast: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
     options: AtLeastOptions<OneValue<Given<I>>>,
-  ) => GatePromise<SomeValues<Given<I>>>;
+  ) => GatePromise<SomeValues<Given<I>> & AlsoByName<SomeValues<Ambiguous<I>>>>;
   /** The fulfilled values, if there are `count` or fewer. */
   atMost: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
     options: CountOptions<OneValue<Given<I>>>,
-  ) => GatePromise<SomeValues<Given<I>>>;
+  ) => GatePromise<SomeValues<Given<I>> & AlsoByName<SomeValues<Ambiguous<I>>>>;
   /** The fulfilled values, if there are exactly `count`. */
   exactly: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,
     options: CountOptions<OneValue<Given<I>>>,
-  ) => GatePromise<SomeValues<Given<I>>>;
+  ) => GatePromise<SomeValues<Given<I>> & AlsoByName<SomeValues<Ambiguous<I>>>>;
   /** The value that more than half of the inputs (or `count`, or the share `max`) agree on. */
   consensus: <T = Inputs, I extends Inputs = InputsMeant<T>>(
     inputs: I,

@@ -75,8 +75,17 @@ type Marked<T> =
 // Where `A` is a type parameter, `T` is `unknown`. Both branches are then `A`, so the result fits it.
 type InferredOr<T, A> = 0 extends 1 & T ? T : unknown extends T ? A : T;
 
-/** What a promise of `A` gives a gate. */
-export type Brought<A> = A extends Marked<infer T> ? InferredOr<T, A> : A;
+type Unwrapped<A> = A extends Marked<infer T> ? InferredOr<T, A> : A;
+
+/** `never` unless `A` is known to be an undoable or an optional, which a type parameter is not. */
+type WrapperTag<A> = A extends { readonly [Symbol.toStringTag]: infer Tag }
+  ? unknown extends Tag
+    ? never
+    : Tag & ('Undoable' | 'Optional')
+  : never;
+
+/** What a promise of `A` gives a gate: `A`, or its value if `A` is an undoable or an optional. */
+export type Brought<A> = WrapperTag<A> extends never ? A : Unwrapped<A>;
 
 type Produced<R> = 0 extends 1 & R
   ? R
@@ -111,6 +120,9 @@ export type WrittenValue<I> = 0 extends 1 & I
 type AnyMap = ReadonlyMap<unknown, unknown>;
 type MapKey<I> = I extends ReadonlyMap<infer Key, unknown> ? Key : never;
 
+/** Inputs of type `any` take every branch. Their result keeps a list's index and length. */
+type MapOf<I, Item> = 0 extends 1 & I ? Map<unknown, Item> & ArrayLike<Item> : Map<MapKey<I>, Item>;
+
 type ItemOf<I> =
   I extends ReadonlyMap<unknown, infer Item>
     ? Item
@@ -128,14 +140,14 @@ export type AllValues<I> = I extends readonly unknown[]
     ? Collected<I, OneValue<I>>
     : { -readonly [K in keyof I]: InputValue<I[K]> };
 
-type Collected<I, Item> = I extends AnyMap ? Map<MapKey<I>, Item> : Item[];
+type Collected<I, Item> = I extends AnyMap ? MapOf<I, Item> : Item[];
 
 /** The values of those inputs that fulfilled. */
 export type SomeValues<I> =
   I extends Iterable<unknown> ? Collected<I, OneValue<I>> : Partial<AllValues<I>>;
 
 export type NoValues<I> = I extends AnyMap
-  ? Map<MapKey<I>, never>
+  ? MapOf<I, never>
   : I extends Iterable<unknown>
     ? []
     : Record<string, never>;
@@ -146,7 +158,7 @@ export type Reasons<I> =
 type SettledEach<V> = { [K in keyof V]: PromiseSettledResult<V[K]> };
 
 export type Settled<I> = I extends AnyMap
-  ? Map<MapKey<I>, PromiseSettledResult<OneValue<I>>>
+  ? MapOf<I, PromiseSettledResult<OneValue<I>>>
   : SettledEach<AllValues<I>>;
 
 /** One input's outcome, as `stream` yields it. */
