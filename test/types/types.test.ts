@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { expect, test } from '@jest/globals';
 import ts from 'typescript';
 import { compile } from '../support/compile.js';
@@ -10,6 +10,19 @@ const filesIn = (folder, ending) =>
 
 test('the type tests compile, and each @ts-expect-error is an error', () => {
   expect(compile(filesIn('test/types', '.types.ts'), '--noEmit')).toBe('');
+}, 120_000);
+
+// Inside this package every type has a name. An app can name only those that an entry point exports.
+test("each release's programs compile in an app that emits declarations, as Nest's do", () => {
+  const app = '.cache/types-app';
+  rmSync(app, { recursive: true, force: true });
+  for (const path of ['package.json', 'dist/esm'])
+    cpSync(path, `${app}/node_modules/nestjs-promise-logic/${path}`, { recursive: true });
+  cpSync('test/types/releases', `${app}/src`, { recursive: true });
+  writeFileSync(`${app}/package.json`, '{ "type": "module" }');
+  const flags = ['--declaration', '--emitDeclarationOnly', '--outDir', `${app}/dist`];
+  expect(compile(filesIn(`${app}/src`, '.ts'), ...flags)).toBe('');
+  expect(readdirSync(`${app}/dist`)).toContain('ca68168.types.d.ts');
 }, 120_000);
 
 test("a mistake's first line says what is wrong", () => {

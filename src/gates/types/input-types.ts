@@ -120,7 +120,7 @@ export type WrittenValue<I> = 0 extends 1 & I
 type AnyMap = ReadonlyMap<unknown, unknown>;
 type MapKey<I> = I extends ReadonlyMap<infer Key, unknown> ? Key : never;
 
-/** Inputs of type `any` take every branch. Their result keeps a list's index and length. */
+/** Inputs of type `any` take every branch. Their result keeps a list's length. */
 type MapOf<I, Item> = 0 extends 1 & I ? Map<unknown, Item> & ArrayLike<Item> : Map<MapKey<I>, Item>;
 
 type ItemOf<I> =
