@@ -1,4 +1,4 @@
-import { RequestMethod } from '@nestjs/common';
+import { successStatusOf, SWAGGER_RESPONSES } from '../nest-internals/route-metadata.js';
 import { mergeReplies, type ResponseEntry, type GateReply } from './swagger-merge.js';
 
 type Responses = Record<string, ResponseEntry | undefined>;
@@ -7,16 +7,12 @@ interface Controller {
   _OPENAPI_METADATA_FACTORY?(): Record<string | symbol, ResponseEntry | undefined>;
 }
 
-// Swagger 7 does not export its key, and Nest's two are outside its public entry point.
-const RESPONSES = 'swagger/apiResponse';
-const HTTP_CODE = '__httpCode__';
-const METHOD = 'method';
 const REPLIES = Symbol('gate replies');
 
 const scheduled = new WeakSet<Controller>();
 
 const responsesOf = (holder: object): Responses => ({
-  ...(Reflect.getMetadata(RESPONSES, holder) as Responses | undefined),
+  ...(Reflect.getMetadata(SWAGGER_RESPONSES, holder) as Responses | undefined),
 });
 
 const repliesOfClass = (controller: Controller): GateReply[] =>
@@ -40,9 +36,7 @@ function keepImplicitSuccess(
   inferred: () => ResponseEntry | undefined,
 ): void {
   if (!Object.keys(responses).every((status) => /^[45]/.test(status))) return;
-  const posts = Reflect.getMetadata(METHOD, route) === RequestMethod.POST;
-  const status =
-    (Reflect.getMetadata(HTTP_CODE, route) as number | undefined) ?? (posts ? 201 : 200);
+  const status = successStatusOf(route);
   if (status in responses) return;
   Object.defineProperty(responses, status, {
     enumerable: true,
@@ -67,7 +61,7 @@ function writeRoute(controller: Controller, key: string | symbol, route: object)
   withReplies(responses, [...shared, ...own], controller);
   if (own.length)
     keepImplicitSuccess(responses, route, () => controller._OPENAPI_METADATA_FACTORY?.()[key]);
-  Reflect.defineMetadata(RESPONSES, responses, route);
+  Reflect.defineMetadata(SWAGGER_RESPONSES, responses, route);
 }
 
 function writeController(controller: Controller): void {
@@ -78,7 +72,7 @@ function writeController(controller: Controller): void {
   const replies = repliesOfClass(controller);
   if (!replies.length) return;
   const responses = withReplies(responsesOf(controller), replies, controller);
-  Reflect.defineMetadata(RESPONSES, responses, controller);
+  Reflect.defineMetadata(SWAGGER_RESPONSES, responses, controller);
 }
 
 /**
@@ -92,7 +86,7 @@ export function addReplies(replies: GateReply[], target: object, key?: string | 
     Reflect.defineMetadata(REPLIES, [...repliesOfClass(controller), ...replies], controller);
     // A subclass that documents responses of its own copies these before the microtask.
     const early = withReplies({}, repliesOfClass(controller), controller);
-    Reflect.defineMetadata(RESPONSES, { ...early, ...responsesOf(controller) }, controller);
+    Reflect.defineMetadata(SWAGGER_RESPONSES, { ...early, ...responsesOf(controller) }, controller);
   } else {
     const all = [...repliesOfMethod(controller, key), ...replies];
     Reflect.defineMetadata(REPLIES, all, controller.prototype, key);
