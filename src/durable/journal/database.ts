@@ -1,6 +1,9 @@
+import { describeForLog } from '../../logging/describe.js';
+import { logger } from '../../logging/logger.js';
 import { sqlStateOf, type Connection } from '../clients/index.js';
 import type { Settings } from '../options.js';
 import { sleep, TIMED_OUT, waitAtMost } from '../time.js';
+import { atReadCommitted } from './read-committed.js';
 import { statementsFor, type Statements } from './sql.js';
 import { addListIndex, setUpTable, type TableInfo } from './table.js';
 
@@ -9,7 +12,7 @@ const INDEX_WAIT_MS = 1000;
 const MAX_CONFLICT_PAUSE_MS = 50;
 
 /** A serialization failure or a deadlock: the statement did nothing, and can be sent again. */
-export const isConflict = (error: unknown): boolean =>
+const isConflict = (error: unknown): boolean =>
   ['40001', '40P01'].includes(sqlStateOf(error) ?? '');
 
 /** Runs the journal's statements, and waits for none of them without end. */
@@ -18,9 +21,9 @@ export class Database {
   readonly timeoutMs: number;
   /** Tells the journal's database from every other. It changes when the server restarts. */
   id = '';
-  /** Whether statements that overlap can conflict, as they do above `READ COMMITTED`. */
-  hasConflicts = false;
-  readonly #db: Connection;
+  /** Whether the statements run at SERIALIZABLE, where those that overlap abort one another. */
+  isSerializable = false;
+  #db: Connection;
   readonly #settings: Settings;
   #sql: Statements | undefined;
   #preparing: Promise<TableInfo> | undefined;
@@ -72,12 +75,24 @@ export class Database {
       await waitAtMost(INDEX_WAIT_MS, addListIndex({ query }, table.name));
     }
     this.id = table.database;
-    this.hasConflicts = table.isolation !== 'read committed';
+    if (table.isolation === 'serializable') await this.#leaveSerializable(table.schema);
     this.#sql = statementsFor(table.name);
     return table;
   }
 
-  // A lone statement cannot choose its isolation level, so it has the database's default.
+  async #leaveSerializable(schema: string): Promise<void> {
+    try {
+      this.#db = await atReadCommitted(this.#db, schema, this.#settings.migrate);
+    } catch (error) {
+      this.isSerializable = true;
+      logger.warn(
+        "The undo journal has to run at SERIALIZABLE, the database's default, where it can fail " +
+          `under load (${describeForLog(error)}). Start it once with migrate: true and the right to ` +
+          "create a procedure, or give it a pool with default_transaction_isolation = 'read committed'",
+      );
+    }
+  }
+
   async #retryConflicts<T>(send: () => Promise<T>): Promise<T> {
     const giveUpAt = performance.now() + this.timeoutMs;
     for (let conflicts = 0; ; conflicts++) {

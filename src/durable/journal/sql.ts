@@ -1,5 +1,6 @@
 // Every statement on the journal's rows. docs/journal.md says why they suffice, and `Connection`
-// says what a statement may contain. A `unit` is the id of an atomic.
+// says what a statement may contain. Each gives rows, for the sake of read-committed.ts.
+// A `unit` is the id of an atomic.
 
 /** The `name` of a row that records a transaction's commit. No step can have it. */
 export const COMMIT_NAME = '';
@@ -118,12 +119,14 @@ export const statementsFor = (t: string) =>
       ON CONFLICT (unit, id) DO UPDATE SET
         owner = excluded.owner, state = excluded.state, due_at = excluded.due_at,
         attempts = excluded.attempts, repeat = excluded.repeat, error = excluded.error,
-        steps = excluded.steps`,
+        steps = excluded.steps
+      RETURNING id`,
 
     remove: `
       DELETE FROM ${t} AS step
       USING unnest($1::uuid[], $2::uuid[], $3::uuid[]) AS given (unit, id, claim)
-      WHERE (step.unit, step.id) = (given.unit, given.id) AND (claim IS NULL OR claim = step.owner)`,
+      WHERE (step.unit, step.id) = (given.unit, given.id) AND (claim IS NULL OR claim = step.owner)
+      RETURNING step.id`,
 
     // The user's transaction. Only `join` and `record` run inside it.
 
@@ -165,7 +168,8 @@ export const statementsFor = (t: string) =>
         RETURNING unit, steps
       )
       DELETE FROM ${t} AS step USING commits
-      WHERE step.unit = commits.unit AND step.id = ANY (commits.steps)`,
+      WHERE step.unit = commits.unit AND step.id = ANY (commits.steps)
+      RETURNING step.id`,
 
     // Recovery.
 
@@ -211,7 +215,8 @@ export const statementsFor = (t: string) =>
         attempts = given.attempts, repeat = given.repeat, error = given.error
       FROM unnest($1::uuid[], $2::uuid[], $3::uuid[], $4::text[], $5::float8[], $6::int[],
         $7::boolean[], $8::text[]) AS given (unit, id, claim, state, delay, attempts, repeat, error)
-      WHERE (step.unit, step.id) = (given.unit, given.id) AND step.owner = claim`,
+      WHERE (step.unit, step.id) = (given.unit, given.id) AND step.owner = claim
+      RETURNING step.id`,
 
     // The names other than $1 that have a step which has been due for $2 ms.
     unclaimed: `

@@ -74,6 +74,8 @@ END $$`;
 export interface TableInfo {
   /** Quoted and with its schema, so that no `search_path` can make it mean another table. */
   name: string;
+  /** Quoted. */
+  schema: string;
   label: string;
   /** The name and type of each, as in `unit uuid,id uuid`. */
   columns: string;
@@ -96,6 +98,7 @@ const INSPECT = `
     WHERE indrelid = to_regclass($1::text) AND pg_get_indexdef(indexrelid) LIKE '% ${LIST_INDEX}'
   )
   SELECT quote_ident(nspname) || '.' || quote_ident(relname) AS name,
+    quote_ident(nspname) AS schema,
     coalesce(obj_description(journal.oid, 'pg_class'), '') AS label,
     array_to_string(ARRAY(
       SELECT attname || ' ' || format_type(atttypid, NULL) FROM pg_attribute

@@ -3,8 +3,8 @@ import { columns, type Row } from './row.js';
 
 /** How long a slow statement holds up the next batch. */
 const MAX_WAIT_MS = 2;
-/** The same for commits where overlapping ones abort each other, and so gain nothing. */
-const MAX_WAIT_WITH_CONFLICTS_MS = 250;
+/** The same for commits at SERIALIZABLE, where two that overlap would only abort each other. */
+const MAX_WAIT_AT_SERIALIZABLE_MS = 250;
 const MAX_BATCH_SIZE = 100;
 
 interface Batch<Item, Result> {
@@ -93,7 +93,7 @@ export class Writer {
 
   /** Deletes all these rows of one `atomic`, or none. */
   async commit(rows: Row[]): Promise<CommitReply> {
-    const maxWaitMs = this.database.hasConflicts ? MAX_WAIT_WITH_CONFLICTS_MS : MAX_WAIT_MS;
+    const maxWaitMs = this.database.isSerializable ? MAX_WAIT_AT_SERIALIZABLE_MS : MAX_WAIT_MS;
     const replies = await this.#commits.add(rows, maxWaitMs);
     const reply = replies.find(({ unit }) => unit === rows[0].unit);
     const now = +replies[0].now;
