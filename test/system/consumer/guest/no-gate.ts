@@ -43,7 +43,7 @@ import {
   WebSocketGateway,
   WsException,
 } from '@nestjs/websockets';
-import { ClsServiceManager, UseCls } from 'nestjs-cls';
+import { ClsModule, ClsServiceManager, UseCls } from 'nestjs-cls';
 import { and, PromiseLogicModule } from 'nestjs-promise-logic';
 import { catchError, concat, ignoreElements, map, of, throwError, timer } from 'rxjs';
 import { ADAPTERS, filterOf, PROXIES, start, withMetadataOf } from './kit.js';
@@ -254,13 +254,7 @@ function classes() {
     }
 
     @MessagePattern('cls')
-    // With no ClsModule, whose global interceptor would hide what an async @Sse route does without one.
-    @UseCls({
-      initializePlugins: false,
-      resolveProxyProviders: false,
-      generateId: true,
-      idGenerator: () => 'id-1',
-    })
+    @UseCls({ generateId: true, idGenerator: () => 'id-1' })
     async cls() {
       return ClsServiceManager.getClsService().getId();
     }
@@ -354,6 +348,8 @@ const propertiesOf = (owned) =>
 
 async function answers(extraImports, options) {
   const { imports, owned, Pusher, ...metadata } = classes();
+  // Beside the app: its global interceptor would hide what an async @Sse route does behind none.
+  await start({ imports: [ClsModule.forRoot()] });
   const before = propertiesOf(owned);
   const { get, send, emit, warnings } = await start(
     { ...metadata, imports: [...imports, ...extraImports] },
