@@ -53,7 +53,9 @@ function rpcSite(host: ArgumentsHost): CallSite {
 function webSocketSite(host: ArgumentsHost): CallSite {
   const client = host.getArgByIndex<{ disconnected?: boolean; readyState?: number }>(0);
   const hasLeft = client.disconnected ?? client.readyState !== 1;
-  return { name: host.switchToWs().getPattern(), isAnswered: true, hasLeft };
+  // The first releases of Nest 10 give the handler's last argument in place of the pattern.
+  const pattern: unknown = host.switchToWs().getPattern();
+  return { name: typeof pattern === 'string' ? pattern : 'ws', isAnswered: true, hasLeft };
 }
 
 function graphQLSite(host: ArgumentsHost): CallSite {
