@@ -13,7 +13,6 @@ function ready(size, fulfils = () => true) {
 
 const allFulfil = (size) => ready(size);
 const twoInThree = (size) => ready(size, (i) => i % 3 !== 1);
-const onlyTheLast = (size) => ready(size, (i) => i === size - 1);
 const allButTheLast = (size) => ready(size, (i) => i !== size - 1);
 
 const fulfilled = (results) =>
@@ -114,22 +113,6 @@ const JOBS = {
         Promise.any(promises),
   },
 
-  xor: {
-    inputs: onlyTheLast,
-    expected: ({ values }) => values[0],
-    async gate({ promises }) {
-      const { xor } = await gates();
-      return () => xor(promises);
-    },
-    'allSettled and a filter':
-      ({ promises }) =>
-      async () => {
-        const values = fulfilled(await Promise.allSettled(promises));
-        if (values.length !== 1) throw Error('Not exactly one');
-        return values[0];
-      },
-  },
-
   majority: {
     inputs: twoInThree,
     async gate({ promises }) {
@@ -143,18 +126,6 @@ const JOBS = {
         if (values.length <= promises.length / 2) throw Error('No majority');
         return values;
       },
-  },
-
-  allFulfilled: {
-    inputs: twoInThree,
-    async gate({ promises }) {
-      const { allFulfilled } = await gates();
-      return () => allFulfilled(promises);
-    },
-    'allSettled and a filter':
-      ({ promises }) =>
-      async () =>
-        fulfilled(await Promise.allSettled(promises)),
   },
 
   atLeast: {

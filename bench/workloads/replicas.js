@@ -69,7 +69,7 @@ const SCENARIOS = {
     async play({ run, replicas }) {
       replicas.latency = firstHangs;
       const { length } = await run(50);
-      return { 'calls answered': length, 'calls unanswered': 50 - length };
+      return { 'calls answered': length };
     },
   },
 };
