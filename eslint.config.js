@@ -33,7 +33,7 @@ const PEERS = {
 };
 
 /** The folders of `src/gates`. Each may import only those before it. */
-const GATES = 'support types errors undo inputs rules hedging engine api'.split(' ');
+const GATES = 'support types errors scope inputs rules hedging engine api'.split(' ');
 
 const zone = (parent, folder, allowed) => ({
   target: `${parent}/${folder}`,

@@ -1,20 +1,24 @@
+import type { GateObserver } from '../gates/index.js';
 import {
+  AbortableContext,
+  atomicFailed,
   byCaller,
   Call,
-  Context,
   DEFAULT_HOST,
   DEFAULT_UNDO_TIMEOUT_MS,
   failed,
+  GateRun,
+  insideScope,
   isObservable,
   isUndoableOrOptional,
   neverRan,
   NO_SETTINGS,
   oneLine,
+  ownTag,
   passedOn,
   reportUndoError,
   RESULT_SCAN_LIMIT,
-  Run,
-  scopeFailed,
+  Scope,
   show,
   STEP_RULE,
   strayError,
@@ -22,15 +26,16 @@ import {
   warnOnce,
   watch,
   type Cancellation,
-  type Handle,
+  type CommitHook,
   type Host,
   type Interrupted,
+  type OutermostAtomic,
+  type Policy,
   type Rejection,
   type Ticket,
   type UndoErrorHandler,
 } from '../gates/internal.js';
-import { FunctionScope, type Terms } from './scope.js';
-import { OutermostAtomicState } from './unit.js';
+import { newFunctionScope } from './storage.js';
 
 export interface AtomicSettings {
   name?: string | undefined;
@@ -41,75 +46,107 @@ export interface AtomicSettings {
 
 type Outcome = PromiseSettledResult<unknown>;
 
-const logUnder =
-  (name: string | undefined, host: Host): Terms['log'] =>
-  (message, error) =>
-    host.log(name === undefined ? message : `${oneLine(name)}: ${message}`, error);
+const OBSERVABLE_RETURNED =
+  'atomic: the function returned an Observable, which would run after the commit: await step(observable) or lastValueFrom(observable) inside it';
+const GENERATOR_RETURNED =
+  'returned a generator, whose body would run after the commit: make it a plain async function, and collect the values inside it with for await';
 
-/** One run of an `atomic`: its function's outcome decides whether what its gates did stands. */
-export class AtomicCall extends Call implements Terms {
-  unit: Terms['unit'];
+const isGenerator = (value: unknown): boolean => /^(Async)?Generator$/.test(`${ownTag(value)}`);
+
+/**
+ * One call of an `atomic`. Its function's outcome commits or rolls back that function's scope. It is
+ * also the policy of every scope inside it.
+ */
+export class AtomicCall extends Call implements Policy, OutermostAtomic {
+  atomic: OutermostAtomic | undefined;
   undoTimeout = DEFAULT_UNDO_TIMEOUT_MS;
   onUndoError: UndoErrorHandler | undefined;
-  log: Terms['log'];
+  log: Policy['log'];
+  observers: readonly GateObserver[] | undefined;
+
+  open = true;
+  committed = false;
+  commitHook: CommitHook | undefined;
+  /** Only the outermost `atomic` collects these three. */
+  afterCommit: (() => void)[] | undefined;
+  #unwantedGates: Set<Scope> | undefined;
+  #unusedUndoables: Set<object> | undefined;
+
   #name: string | undefined;
-  readonly #handle: Handle;
-  readonly #context = new Context('atomic');
-  /** Set from the function's start. */
-  #inner: FunctionScope | undefined;
-  /** Set if no other `atomic` is around it. */
-  #outermost: OutermostAtomicState | undefined;
+  /** Its promise's scope, by which a gate around it holds it. */
+  readonly #own = this.scope;
+  /** The function's scope, once the function has started. */
+  #body: Scope | undefined;
+  readonly #context = new AbortableContext('atomic');
   #ticket: Ticket | undefined;
   /** Whether the function's outcome reached the caller, and not a timer's error. */
-  #answered = false;
+  #hasAnswered = false;
 
-  constructor(host: Host) {
-    super(host);
-    this.#handle = this.handle;
-  }
-
-  start(fn: (context: Context) => unknown, settings: AtomicSettings): void {
-    const { signal } = settings;
-    const outer = this.scope as FunctionScope | undefined;
-    this.#name = settings.name;
-    if (outer?.cancelled) return this.cancel(outer.cancelled);
+  start(fn: (context: AbortableContext) => unknown, settings: AtomicSettings): void {
+    const { host, enclosing, policy: outer } = this;
+    const { signal, name } = settings;
+    this.#name = name;
+    if (this.refuseIfCancelled()) return;
     if (signal?.aborted) return this.abort(signal.reason);
     if (signal) this.limits.listen(signal);
 
-    // One that outlives its unit, in a task that nobody awaited, has none to join.
-    this.unit = outer?.unit?.kept ? undefined : outer?.unit;
-    this.undoTimeout = settings.undoTimeout ?? outer?.undoTimeout ?? DEFAULT_UNDO_TIMEOUT_MS;
-    this.onUndoError = settings.onUndoError ?? outer?.onUndoError;
-    // A plain `atomic` knows of no app, so it leaves each gate to its own log.
-    this.log = this.host === DEFAULT_HOST ? outer?.log : logUnder(this.#name, this.host);
-    if (!this.unit) this.unit = this.#outermost = new OutermostAtomicState(this);
-    const inner = (this.#inner = new FunctionScope(outer, this));
-    if (!this.#outermost) this.#handle.hold(inner);
-    this.#ticket = this.host.outstanding.add(this);
-    this.#await(() => fn(this.#context));
+    // One that outlives its outer `atomic`, in a task that nobody awaited, has none to join.
+    this.atomic = outer.atomic && !outer.atomic.committed ? outer.atomic : this;
+    this.undoTimeout = settings.undoTimeout ?? outer.undoTimeout;
+    this.onUndoError = settings.onUndoError ?? outer.onUndoError;
+    // A plain `atomic` has no app of its own.
+    this.log = host === DEFAULT_HOST ? outer.log : logUnder(name, host);
+    this.observers = host === DEFAULT_HOST ? outer.observers : host.observers;
+    this.#body = newFunctionScope(this, enclosing);
+    if (!this.#isOutermost) this.#own.add(this.#body);
+    this.#ticket = host.outstanding.add(this);
+    this.#run(() => fn(this.#context));
   }
 
-  /** The function is told, and its own outcome still answers the caller. */
-  override abort(reason: unknown): void {
-    if (this.#inner) this.#stop(byCaller(reason));
-    else super.abort(reason);
-  }
-
-  override cancel(why: Cancellation): void {
-    if (this.#inner) this.#stop(why);
-    else super.cancel(why);
-  }
-
+  /** For a shutdown that has to leave it. */
   get label(): string {
     return show(this.#name ?? 'atomic');
   }
 
-  overdue(): void {
-    const name = this.#name ?? 'atomic';
+  get description(): string {
+    return this.#name === undefined ? 'an atomic' : `the atomic ${show(this.#name)}`;
+  }
+
+  get unused(): object[] {
+    return [...(this.#unusedUndoables ?? [])];
+  }
+
+  noteUndoable(undoable: object, isUsed: boolean): void {
+    if (isUsed) this.#unusedUndoables?.delete(undoable);
+    else if (this.open) (this.#unusedUndoables ??= new Set()).add(undoable);
+  }
+
+  noteUnwanted(gate: Scope, isUnwanted: boolean): void {
+    if (isUnwanted) (this.#unwantedGates ??= new Set()).add(gate);
+    else this.#unwantedGates?.delete(gate);
+  }
+
+  discardUnwanted(): void {
+    this.#unwantedGates?.forEach((gate) => gate.discard(undefined));
+  }
+
+  reportStillRunning(): void {
     const message = `Work that was cancelled is still running after ${this.undoTimeout} ms`;
     const error = timeoutError(this.describe(), this.undoTimeout, message);
     const what = `The wait before undoing ${this.label}`;
-    void reportUndoError(this.host, what, this.onUndoError, error, name, undefined);
+    const key = this.#name ?? 'atomic';
+    void reportUndoError(this.host, what, this.onUndoError, error, key, undefined);
+  }
+
+  /** A function that has started is told, and its own outcome still answers the caller. */
+  override abort(reason: unknown): void {
+    if (this.#body) this.#cancelBody(byCaller(reason));
+    else super.abort(reason);
+  }
+
+  override cancel(why: Cancellation): void {
+    if (this.#body) this.#cancelBody(why);
+    else super.cancel(why);
   }
 
   protected describe(): Interrupted {
@@ -118,106 +155,136 @@ export class AtomicCall extends Call implements Terms {
 
   /** Answers at once. A function that has started goes on, and still decides on its work. */
   protected interrupt(rejection: Rejection, why: Cancellation): void {
-    const promise = this.seal();
-    if (this.#inner) this.#stop(why);
-    else this.#handle.settle();
+    const promise = this.takePromise();
+    if (this.#body) this.#cancelBody(why);
+    else this.#own.end();
     this.reject(promise, rejection);
   }
 
-  #stop(why: Cancellation): void {
-    if (this.#outermost?.kept) return;
-    this.#inner!.cancel(why);
-    if (this.#inner!.running) Context.abort(this.#context, why);
+  get #isOutermost(): boolean {
+    return this.atomic === this;
   }
 
-  #await(body: () => unknown): void {
-    const threw = (reason: unknown): void => this.#conclude({ status: 'rejected', reason });
+  #cancelBody(why: Cancellation): void {
+    if (this.committed) return;
+    this.#body!.cancel(why);
+    if (this.#body!.isRunning) AbortableContext.abort(this.#context, why);
+  }
+
+  #run(fn: () => unknown): void {
     let result: unknown;
     try {
-      result = this.#inner!.run(body);
+      result = insideScope(this.#body!, fn);
+      if (isGenerator(result)) throw TypeError(`atomic: the function ${GENERATOR_RETURNED}`);
     } catch (reason) {
       result = Promise.reject(reason);
     }
-    watch(result, (value) => this.#returned(value), threw);
+    watch(
+      result,
+      (value) => this.#onReturn(value),
+      (reason) => this.#decide({ status: 'rejected', reason }),
+    );
   }
 
-  #returned(value: unknown): void {
-    if (isUndoableOrOptional(value)) return this.#await(() => this.#step(value));
-    const reason = isObservable(value)
-      ? TypeError(
-          'atomic: the function returned an Observable, which would run after the commit: await step(observable) or lastValueFrom(observable) inside it',
-        )
-      : strayError('atomic', 'result', value, RESULT_SCAN_LIMIT);
-    this.#conclude(reason ? { status: 'rejected', reason } : { status: 'fulfilled', value });
+  #onReturn(value: unknown): void {
+    if (isUndoableOrOptional(value)) return this.#run(() => this.#step(value));
+    const reason = this.#refusalOf(value);
+    this.#decide(reason ? { status: 'rejected', reason } : { status: 'fulfilled', value });
   }
 
   #step(input: unknown): unknown {
-    const run = new Run(STEP_RULE, NO_SETTINGS, this.host);
+    const run = new GateRun(STEP_RULE, NO_SETTINGS, this.host);
     const { promise } = run;
     run.begin([input]);
     return promise;
   }
 
-  #conclude(outcome: Outcome): void {
-    const unit = this.#outermost;
-    if (outcome.status === 'rejected') Context.abort(this.#context, failed(outcome.reason));
-    this.#inner!.end();
-    if (unit) unit.open = false;
-    if (unit?.commitHook) {
+  /** The error for a result whose work has yet to run. */
+  #refusalOf(value: unknown): TypeError | undefined {
+    if (isObservable(value)) return TypeError(OBSERVABLE_RETURNED);
+    if (ownTag(value) !== 'AsyncGenerator')
+      return strayError('atomic', 'result', value, RESULT_SCAN_LIMIT);
+    if (!this.#body!.holdsWork) return TypeError(`atomic: the function ${GENERATOR_RETURNED}`);
+    // A refusal would now undo the steps of an order that the function may have saved.
+    warnOnce(this.host, `${this.#subject} ${GENERATOR_RETURNED}`);
+    return undefined;
+  }
+
+  /** The one place where it is decided whether the work stands. */
+  #decide(outcome: Outcome): void {
+    if (outcome.status === 'rejected')
+      AbortableContext.abort(this.#context, failed(outcome.reason));
+    this.#body!.end();
+    this.open = false;
+    if (this.commitHook) {
       const work = {
-        commit: () => this.#keep(),
-        rollBack: (cause: unknown) => this.#takeBack(cause),
+        commit: () => this.#commit(),
+        rollBack: (cause: unknown) => this.#rollBack(cause),
+        leaveUndecided: () => {
+          this.afterCommit = undefined;
+          this.#commit();
+        },
       };
-      void unit.commitHook.decide(outcome, work).then((final) => this.#answer(final));
+      void this.commitHook.decide(outcome, work).then((final) => this.#answer(final));
     } else if (outcome.status === 'rejected') {
-      void this.#takeBack(outcome.reason).then(() => this.#answer(outcome));
+      void this.#rollBack(outcome.reason).then(() => this.#answer(outcome));
     } else {
-      this.#keep();
+      this.#commit();
       this.#answer(outcome);
     }
   }
 
-  #keep(): void {
+  /** The outermost `atomic` commits for good. An inner one leaves its work to the one around it. */
+  #commit(): void {
     this.#warnOfSurprises();
-    if (this.#outermost) {
-      this.#outermost.kept = true;
-      this.#inner!.dissolve();
-    } else {
-      this.#inner!.resume();
-    }
-    this.#handle.settle();
-    void this.#handle.undoDiscarded();
+    if (this.afterCommit) this.discardUnwanted();
+    this.committed = this.#isOutermost;
+    if (this.committed) this.#body!.commit();
+    else this.#body!.uncancel();
+    this.#own.end();
+    void this.#own.undoDiscarded();
+    for (const start of this.afterCommit?.splice(0) ?? []) start();
     this.#ticket?.release();
   }
 
-  #warnOfSurprises(): void {
-    const unused = this.#outermost?.unused[0];
-    const unheard =
-      (!this.promise && !this.#answered) || (this.#outermost && this.#handle.unwanted);
-    if (!unused && !unheard) return;
-    const name = this.#name === undefined ? 'An atomic' : `The atomic ${show(this.#name)}`;
-    if (unused) warnOnce(this.host, `${name} ${neverRan(unused)}`);
-    if (unheard && !this.#inner!.prune())
-      this.host.warn(`${name} returned after its caller had given up on it, so its work stands`);
-  }
-
-  async #takeBack(cause: unknown): Promise<void> {
-    const inner = this.#inner!;
-    inner.revoke();
-    inner.cancel(scopeFailed(cause));
-    await inner.quiet();
-    this.#handle.settle();
-    const patience = { ms: this.undoTimeout, forRunning: false };
-    await (this.#outermost ? inner.undo(patience) : this.#handle.undoDiscarded(patience));
-    inner.prune();
+  async #rollBack(cause: unknown): Promise<void> {
+    const body = this.#body!;
+    this.afterCommit = undefined;
+    body.discard(cause);
+    body.cancel(atomicFailed(this.description, cause));
+    await body.whenIdle();
+    this.#own.end();
+    const wait = { timeoutMs: this.undoTimeout, waitForRunning: false };
+    await (this.#isOutermost ? body.undo(wait) : this.#own.undoDiscarded(wait));
+    body.prune();
     this.#ticket?.release();
   }
 
   #answer(outcome: Outcome): void {
     if (!this.promise) return;
-    this.#answered = true;
-    const promise = this.seal();
-    if (outcome.status === 'fulfilled') this.resolve(outcome.value);
-    else this.reject(promise, { ...passedOn(outcome.reason), expected: !!this.scope?.cancelled });
+    this.#hasAnswered = true;
+    const promise = this.takePromise();
+    if (outcome.status === 'fulfilled') return this.resolve(outcome.value);
+    const isExpected = !!this.enclosing?.cancellation;
+    this.reject(promise, { ...passedOn(outcome.reason), isExpected });
+  }
+
+  get #subject(): string {
+    return this.#name === undefined ? 'An atomic' : `The atomic ${show(this.#name)}`;
+  }
+
+  #warnOfSurprises(): void {
+    const [unused] = this.#unusedUndoables ?? [];
+    if (unused) warnOnce(this.host, `${this.#subject} ${neverRan(unused)}`);
+    const hasTimedOut = !this.promise && !this.#hasAnswered;
+    if ((hasTimedOut || (this.#isOutermost && this.#own.isUnwanted)) && this.#body!.holdsWork)
+      this.host.warn(
+        `${this.#subject} returned after its caller had given up on it, so its work stands`,
+      );
   }
 }
+
+const logUnder =
+  (name: string | undefined, host: Host): Policy['log'] =>
+  (message, error) =>
+    host.log(name === undefined ? message : `${oneLine(name)}: ${message}`, error);

@@ -16,9 +16,11 @@ type Verdict<R> = R extends PromiseLike<unknown> | (Iterable<unknown> & object)
   ? never
   : R extends ObservableLike<unknown>
     ? '@Atomic cannot take an Observable, which would run after the commit: make the method async, and await step(observable)'
-    : true extends (R extends object ? NamesWork<R> : false)
-      ? never
-      : '@Atomic makes the method return a promise: declare it async';
+    : R extends AsyncIterable<unknown>
+      ? '@Atomic cannot take a generator, whose body would run after the commit: make it a plain async method'
+      : true extends (R extends object ? NamesWork<R> : false)
+        ? never
+        : '@Atomic makes the method return a promise: declare it async';
 
 /** A plain list, or named inputs, are for a gate decorator beside it. */
 type AtomicDecorator = GateDecorator<PromiseLike<unknown> | (Iterable<unknown> & object)> &

@@ -9,7 +9,7 @@ import type {
   HedgeOptions,
   MajorityOptions,
 } from '../gates/index.js';
-import { defaultsFor, RULES, Run, type Host, type Settings } from '../gates/internal.js';
+import { defaultsFor, RULES, GateRun, type Host, type Settings } from '../gates/internal.js';
 import { callAtomically } from './atomic.decorator.js';
 import { feed } from './gated-call.js';
 import { hostOf, injectHost } from './host.js';
@@ -54,20 +54,16 @@ function decoratorFor<Decorator>(gate: GateName): (options?: unknown) => Decorat
           settings = { name: plan.name, ...defaultsFor(rule, host), ...own };
           settingsByHost.set(host, settings);
         }
-        const run = new Run(rule, settings, host);
+        const run = new GateRun(rule, settings, host);
         const { promise } = run;
         if (!plan.atomic) for (const { ms, message } of plan.timers) run.limit(ms, message);
-        else if (plan.timers.length) run.liftDefaultLimit();
+        else if (plan.timers.length) run.limits.ignoreDefault();
         try {
-          if (!run.scope) feed(run, method.apply(this, args));
-          else if (run.scope.cancelled) run.arm();
-          else
-            feed(
-              run,
-              run.prepare(() => method.apply(this, args)),
-            );
+          if (run.refuseIfCancelled()) return promise;
+          const result = run.runBody(() => method.apply(this, args));
+          feed(run, result);
         } catch (error) {
-          run.pass(error);
+          run.rejectWith(error);
         }
         return promise;
       };

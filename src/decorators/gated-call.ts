@@ -1,7 +1,7 @@
-import { abandon, handleOf, isThenable, timed, watch, type Run } from '../gates/internal.js';
+import { abandon, scopeOf, isThenable, withTimer, watch, type GateRun } from '../gates/internal.js';
 import { unbridge } from './inputs.js';
 
-function begin(run: Run, result: unknown): void {
+function begin(run: GateRun, result: unknown): void {
   const bridged = unbridge(result);
   const items = bridged ? bridged[0] : result;
   if (!run.rule.single) return run.begin(items, bridged?.[1]);
@@ -11,21 +11,21 @@ function begin(run: Run, result: unknown): void {
   abandon(list);
 }
 
-function beginLater(run: Run, pending: PromiseLike<unknown>): void {
+function beginLater(run: GateRun, pending: PromiseLike<unknown>): void {
   const { inputTimeout = Infinity } = run.settings;
   // The gate's time counts from the call, unless `inputs()` turns out to set a timeout of its own.
-  run.arm();
+  run.applyLimits();
   const proceed = (result: unknown): void => {
     const options = unbridge(result)?.[1] as { timeout?: unknown } | undefined;
-    if (options?.timeout !== undefined) run.limits.resetClock();
+    if (options?.timeout !== undefined) run.limits.stopTimeout();
     begin(run, result);
   };
-  if (!run.rule.single) return watch(pending, proceed, (reason) => run.pass(reason));
+  if (!run.rule.single) return watch(pending, proceed, (reason) => run.rejectWith(reason));
   // For `@Not` the promise is the input itself, unless it brings a task or `inputs()`. The box
   // keeps the timer from running an undoable that it brings.
   const boxed = Promise.resolve(pending).then((result) => ({ get: () => result }));
   watch(
-    timed(boxed, inputTimeout, undefined),
+    withTimer(boxed, inputTimeout, undefined),
     (box) => {
       const result = (box as Awaited<typeof boxed>).get();
       proceed(unbridge(result) ? result : [result]);
@@ -35,8 +35,8 @@ function beginLater(run: Run, pending: PromiseLike<unknown>): void {
 }
 
 /** Feeds a run with what a decorated method returned, or resolves to. */
-export function feed(run: Run, result: unknown): void {
-  const later = isThenable(result) && !(run.rule.single && handleOf(result));
+export function feed(run: GateRun, result: unknown): void {
+  const later = isThenable(result) && !(run.rule.single && scopeOf(result));
   if (later) beginLater(run, result);
   else begin(run, result);
 }

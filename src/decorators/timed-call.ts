@@ -1,11 +1,11 @@
 import { from, throwError, timeout, type Observable, type ObservableInput } from 'rxjs';
 import {
-  beginTimed,
+  beginTimer,
   brought,
   contentsOf,
   defaultsFor,
   DISCARDED,
-  handleOf,
+  scopeOf,
   isFunction,
   isObject,
   isObservable,
@@ -15,7 +15,7 @@ import {
   isWork,
   noop,
   RULES,
-  Run,
+  GateRun,
   timeoutError,
   TIMER_RULE,
   watch,
@@ -47,10 +47,10 @@ function isInputs(result: unknown, resolved: boolean): boolean {
   return !resolved && !contents.some(isFunction);
 }
 
-function combine(timer: Run, name: string, inputs: unknown): unknown {
-  const run = new Run(RULES.and, { name, ...defaultsFor(RULES.and, timer.host) }, timer.host);
+function combine(timer: GateRun, name: string, inputs: unknown): unknown {
+  const run = new GateRun(RULES.and, { name, ...defaultsFor(RULES.and, timer.host) }, timer.host);
   const { promise } = run;
-  run.liftDefaultLimit();
+  run.limits.ignoreDefault();
   if (!timer.promise) run.cancel(DISCARDED);
   feed(run, inputs);
   return promise;
@@ -75,7 +75,7 @@ function limitFirstValue(
 /** Calls the method under its limit. A value stays a value, and an Observable an Observable. */
 export function callTimed(method: TimedMethod, host: Host, body: () => unknown): unknown {
   const { name, ms, message, throwsAtOnce } = method;
-  const run = new Run(TIMER_RULE, { name }, host);
+  const run = new GateRun(TIMER_RULE, { name }, host);
   const { promise } = run;
   run.outlivesCancel = true;
   run.limit(ms, message);
@@ -83,9 +83,9 @@ export function callTimed(method: TimedMethod, host: Host, body: () => unknown):
   const startedAt = performance.now();
   let result: unknown;
   try {
-    result = run.prepare(body);
+    result = run.runBody(body);
   } catch (error) {
-    run.pass(error);
+    run.rejectWith(error);
     if (!throwsAtOnce) return promise;
     watch(promise, noop, noop);
     throw error;
@@ -99,13 +99,13 @@ export function callTimed(method: TimedMethod, host: Host, body: () => unknown):
   if (isUndoableOrOptional(result)) {
     run.outlivesCancel = false;
   } else if (isThenable(result)) {
-    if (!handleOf(result)) result = Promise.resolve(result).then(resolved);
+    if (!scopeOf(result)) result = Promise.resolve(result).then(resolved);
   } else if (isInputs(result, false)) {
     result = combine(run, name, result);
   } else {
     run.dismiss();
     return isObservable(result) ? limitFirstValue(result, ms, method, host) : result;
   }
-  beginTimed(run, result);
+  beginTimer(run, result);
   return promise;
 }

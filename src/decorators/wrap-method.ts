@@ -22,7 +22,7 @@ export type Refusing<Message extends string> = (
   target: object,
   key: string | symbol,
   descriptor: PropertyDescriptor,
-) => Mistake<Message>;
+) => Mistake<Message> | void;
 
 /** What this package's decorators have asked of one method, in whichever order they ran. */
 export interface Plan {

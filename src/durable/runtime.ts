@@ -13,7 +13,7 @@ import {
   show,
   type Host,
   type OutermostAtomic,
-  type StatefulWrite,
+  type Write,
 } from '../gates/internal.js';
 import { logger } from '../logging/logger.js';
 import type { AppHost } from '../module/app-host.js';
@@ -117,9 +117,9 @@ export class RuntimeProvider implements StepJournal, OnModuleInit, OnApplication
     this.runtime.recovery.start();
   }
 
-  createUse(instance: AnyStep, input: string, atomic: OutermostAtomic | undefined): StatefulWrite {
+  createUse(instance: AnyStep, input: string, atomic: OutermostAtomic | undefined): Write {
     const step = this.runtime.registry.find(instance);
-    const undoTimeout = currentScope()?.undoTimeout ?? DEFAULT_UNDO_TIMEOUT_MS;
+    const undoTimeout = currentScope()?.policy.undoTimeout ?? DEFAULT_UNDO_TIMEOUT_MS;
     const subject = `The durable step ${show(step.name)}`;
     return this.runtime.join(atomic, subject).createStep({ step, input, undoTimeout });
   }

@@ -6,6 +6,7 @@ import {
   builtInType,
   causesOf,
   JOURNAL_ERROR,
+  messageForClient,
   reasonsBehind,
   RULES,
 } from '../gates/internal.js';
@@ -119,7 +120,8 @@ export function replyFor(error: Failure, given: ReplyOptions, destination: Desti
   const inner = innerVerdict(reasons);
   // As among nested gates, the innermost custom type is the one that shows.
   const custom = inner && !isBuiltIn(inner.type) ? inner : undefined;
-  const { type, message } = custom ?? (path.length ? error : (inner ?? error));
+  const outer = { type: error.type, message: messageForClient(error) };
+  const { type, message } = custom ?? (path.length ? outer : (inner ?? outer));
   const reply = { type, message, problemDetails };
 
   const ownTypes = [error.type, builtInType(error.gate, error.kind), builtInType(error.gate, kind)];

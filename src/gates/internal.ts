@@ -2,26 +2,29 @@
 export { FACTORY_CHECKS, renameGates, stepName } from './api/factory.js';
 export { createGates, createStep } from './api/gates.js';
 export { Call, passedOn, type Rejection } from './engine/call.js';
+export { reportUndoError } from './engine/compensation.js';
+export { GateRun, withTimer } from './engine/gate-run.js';
+export { beginTimer } from './engine/max-timer.js';
+export { AbortableContext } from './engine/task-context.js';
 export { callSafely, DEFAULT_HOST, defaultsFor, warnOnce, type Host } from './engine/host.js';
-export { Context } from './engine/jobs/task-context.js';
-export { reportUndoError } from './engine/jobs/undoer.js';
-export { Outstanding, type OutstandingWork } from './engine/outstanding.js';
-export { Run, timed } from './engine/run.js';
-export { beginTimed } from './engine/timer.js';
+export { Outstanding, type OutstandingWork, type Ticket } from './engine/outstanding.js';
 export {
   abortReason,
+  atomicFailed,
   byCaller,
   DISCARDED,
   failed,
-  scopeFailed,
+  leakHint,
+  timedOut,
   type Cancellation,
 } from './errors/cancellation.js';
 export { isGateFailure } from './errors/details.js';
 export { describeReason, describeWithCause, drawTree, summarize } from './errors/explain.js';
-export { builtInType, timeoutError, type Interrupted } from './errors/failure.js';
+export { builtInType, messageForClient, timeoutError, type Interrupted } from './errors/failure.js';
 export { allAlike, causesOf, JOURNAL_ERROR, reasonsBehind } from './errors/reasons.js';
 export { traceOf } from './errors/trace.js';
 export { abandon } from './inputs/abandon.js';
+export { completion } from './inputs/completion.js';
 export { isUndoableOrOptional, isWork } from './inputs/kinds.js';
 export { brought } from './inputs/optional.js';
 export { BRIDGED, contentsOf, RESULT_SCAN_LIMIT, strayError } from './inputs/strays.js';
@@ -29,12 +32,29 @@ export {
   isStatefulUndoable,
   neverRan,
   statefulUndoable,
-  type StatefulWrite,
+  type Write,
 } from './inputs/undoable.js';
 export { watch } from './inputs/watch.js';
 export { failureKinds } from './rules/count.js';
 export { MAJORITY, NO_SETTINGS, type Settings } from './rules/options.js';
 export { RULES, STEP_RULE, TIMER_RULE } from './rules/table.js';
+export { scopeOf } from './scope/consumers.js';
+export {
+  currentAtomic,
+  currentScope,
+  insideScope,
+  outsideScopes,
+  provideStorage,
+} from './scope/current.js';
+export {
+  DEFAULT_UNDO_TIMEOUT_MS,
+  NO_ATOMIC,
+  type AtomicWork,
+  type CommitHook,
+  type OutermostAtomic,
+  type Policy,
+} from './scope/policy.js';
+export { Scope } from './scope/scope.js';
 export {
   check,
   checkBoolean,
@@ -48,7 +68,7 @@ export {
   refuse,
   type Check,
 } from './support/arguments.js';
-export { completion, firstValue, interopOf, isObservable } from './support/observable.js';
+export { firstValue, interopOf, isObservable } from './support/observable.js';
 export { onAbort } from './support/on-abort.js';
 export { redact } from './support/redact.js';
 export { isResponse, releaseResponse } from './support/response.js';
@@ -59,6 +79,7 @@ export {
   isThenable,
   noop,
   oneLine,
+  ownTag,
   show,
   showSafely,
   tagOf,
@@ -68,20 +89,3 @@ export type { AnyInput } from './types/input-types.js';
 export type { RecoveryEvent } from './types/observer.js';
 export type { Numeric, UndoErrorHandler } from './types/option-types.js';
 export type { NamesWork } from './types/type-argument.js';
-export type { Ticket } from './undo/effect.js';
-export { handleOf, type Handle } from './undo/handle.js';
-export { Holdings } from './undo/holdings.js';
-export { DEFAULT_UNDO_TIMEOUT_MS, Latch, within, type Patience } from './undo/patience.js';
-export type { Revocable } from './undo/revocable.js';
-export {
-  currentAtomic,
-  currentScope,
-  outsideScopes,
-  shared,
-  type Ambient,
-  type AtomicWork,
-  type CommitHook,
-  type Member,
-  type OutermostAtomic,
-  type Scope,
-} from './undo/scope.js';

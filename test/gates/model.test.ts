@@ -45,7 +45,7 @@ const scheduling = fc.record({
 const loop = fc.record({
   reads: fc.nat(5),
   pause: time,
-  leave: fc.constantFrom('return'),
+  leave: fc.constantFrom('return', 'throw'),
   lazy: fc.boolean(),
 });
 
@@ -67,7 +67,7 @@ const tree = (depth) =>
 /** `handler` is a `then` between the outermost gate and its `maxTimer`. */
 const program = fc.record({
   root: tree(2),
-  handler: maybe(fc.record({ delay: fc.constant(0), ok: fc.constant(true), maxTimer: time })),
+  handler: maybe(fc.record({ delay: time, ok: fc.boolean(), maxTimer: time })),
 });
 
 /** Adds a value, and every value inside it, to `found`. */

@@ -78,7 +78,7 @@ test.each([
       or([op('a')])
         .then(never)
         .maxTimer(10),
-    ['a'],
+    [],
   ],
 ])('when %s', async (_, call, expected) => {
   const { undone, op } = ledger();

@@ -50,7 +50,7 @@ function body(depth) {
       'allFulfilled',
     ),
     // A `then` that takes `ms`, between the gate and a `maxTimer`.
-    handler: maybe(fc.record({ ms: fc.constant(0), ok: fc.constant(true), limit: time })),
+    handler: maybe(fc.record({ ms: time, ok: fc.constantFrom(true, true, false), limit: time })),
   });
   const quorum = kind('gate', {
     gate: fc.constantFrom('or', 'majority'),
@@ -62,7 +62,7 @@ function body(depth) {
     ...common,
     reads: fc.integer({ min: 1, max: 3 }),
     pause: time,
-    leave: fc.constantFrom('return'),
+    leave: fc.constantFrom('return', 'throw'),
   });
   const statement = weighted(
     [4, write],

@@ -274,7 +274,7 @@ export class DurableAtomic implements CommitHook, CommittingAtomic {
     for (const step of this.#steps) step.releaseIfListed();
     this.#steps.clear();
     if (commit === 'committed') work.commit();
-    else work.commit();
+    else work.leaveUndecided();
   }
 
   async #rollBack(outcome: Outcome, work: AtomicWork): Promise<Outcome> {

@@ -3,7 +3,7 @@ import {
   DISCARDED,
   firstValue,
   interopOf,
-  type StatefulWrite,
+  type Write,
 } from '../../gates/internal.js';
 import { logger } from '../../logging/logger.js';
 import type { Lease } from '../journal/leases.js';
@@ -39,7 +39,7 @@ type Fate = 'wanted' | 'discarded' | 'discarded unless committed';
 type Listing = 'unlisted' | 'listed' | 'listed with result';
 
 /** One use of a durable step, in the process that runs it. */
-export class LiveStep implements StatefulWrite {
+export class LiveStep implements Write {
   readonly id = newStepId();
   #phase: Phase = 'new';
   #fate: Fate = 'wanted';

@@ -6,7 +6,7 @@ import {
   checkOptions,
   statefulUndoable,
   type OutermostAtomic,
-  type StatefulWrite,
+  type Write,
 } from '../../gates/internal.js';
 import { encodeInput } from './input.js';
 
@@ -58,7 +58,7 @@ export interface StepJournal {
   /** Tells it from what a testing module's `useMocker` gives. */
   readonly [STEP_JOURNAL]: true;
   /** Makes one use of a step in `atomic`. It is stored when its gate starts it. */
-  createUse(step: AnyStep, input: string, atomic: OutermostAtomic | undefined): StatefulWrite;
+  createUse(step: AnyStep, input: string, atomic: OutermostAtomic | undefined): Write;
 }
 
 export function isStep(value: unknown): value is AnyStep {

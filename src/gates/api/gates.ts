@@ -1,5 +1,5 @@
 import { DEFAULT_HOST, defaultsFor, type Host } from '../engine/host.js';
-import { Run } from '../engine/run.js';
+import { GateRun } from '../engine/gate-run.js';
 import { RULES, STEP_RULE, type Rule } from '../rules/table.js';
 import { createFlipFlop } from './flip-flop.js';
 import type { Gates, Step } from './gate-types.js';
@@ -8,9 +8,9 @@ import { streamOf } from './stream.js';
 function createGate(rule: Rule, host: Host): (inputs: unknown, options?: unknown) => unknown {
   const defaults = defaultsFor(rule, host);
   if (rule.streams)
-    return (inputs, options) => streamOf(new Run(rule, defaults, host), inputs, options);
+    return (inputs, options) => streamOf(new GateRun(rule, defaults, host), inputs, options);
   return (inputs, options) => {
-    const run = new Run(rule, defaults, host);
+    const run = new GateRun(rule, defaults, host);
     const { promise } = run;
     run.begin(rule.single ? [inputs] : inputs, options);
     return promise;

@@ -1,5 +1,5 @@
 import type { GatePromise } from '../engine/gate-promise.js';
-import { timed } from '../engine/run.js';
+import { withTimer } from '../engine/gate-run.js';
 import type { AnyInput, InputValue } from '../types/input-types.js';
 import type { Numeric } from '../types/option-types.js';
 
@@ -15,5 +15,5 @@ export function maxTimer<I extends AnyInput>(
   ms: Numeric,
   message?: string,
 ): GatePromise<InputValue<I>> {
-  return timed(input, ms, message) as GatePromise<InputValue<I>>;
+  return withTimer(input, ms, message) as GatePromise<InputValue<I>>;
 }

@@ -1,5 +1,5 @@
-import type { Job } from '../engine/jobs/job.js';
-import type { Run, Sink } from '../engine/run.js';
+import type { Job } from '../engine/job.js';
+import type { GateRun, Sink } from '../engine/gate-run.js';
 import { addCallers } from '../errors/callers.js';
 import { LEFT } from '../errors/cancellation.js';
 import { PromiseLogicError } from '../errors/error.js';
@@ -7,8 +7,8 @@ import type { Tally } from '../rules/tally.js';
 import { releaseResponse } from '../support/response.js';
 import { noop } from '../support/values.js';
 import type { StreamEntry } from '../types/input-types.js';
-import { handleOf } from '../undo/handle.js';
-import { isLazy, Puller } from './puller.js';
+import { scopeOf } from '../scope/consumers.js';
+import { isLazy, LazyInputs } from './lazy-inputs.js';
 
 type Entry = StreamEntry<unknown>;
 
@@ -22,13 +22,13 @@ interface Unread {
 
 /** The outcomes of a run, in order of arrival. It keeps none that the loop has read. */
 class Arrivals implements Sink {
-  readonly open: boolean;
+  readonly isOpen: boolean;
   wake = noop;
   #first: Unread | undefined;
   #last: Unread | undefined;
 
-  constructor(open: boolean) {
-    this.open = open;
+  constructor(isOpen: boolean) {
+    this.isOpen = isOpen;
   }
 
   take(index: number, tally: Tally, job: Job): void {
@@ -52,30 +52,30 @@ class Arrivals implements Sink {
 
 /** Begins a run, and gives the iterator over its arrivals. */
 export function streamOf(
-  run: Run,
+  run: GateRun,
   inputs: unknown,
   options: unknown,
 ): AsyncIterableIterator<Entry> {
   const promise = run.promise!;
   const arrivals = (run.sink = new Arrivals(isLazy(inputs, options)));
-  const puller = arrivals.open ? new Puller(run, inputs) : undefined;
-  run.begin(puller ? new Map() : inputs, options);
-  puller?.start();
-  return iterate(run, promise, arrivals, puller);
+  const source = arrivals.isOpen ? new LazyInputs(run, inputs) : undefined;
+  run.begin(source ? new Map() : inputs, options);
+  source?.start();
+  return iterate(run, promise, arrivals, source);
 }
 
 // Apart from `streamOf`, so that these closures do not keep the inputs, and with them every value.
 function iterate(
-  run: Run,
-  promise: NonNullable<Run['promise']>,
+  run: GateRun,
+  promise: NonNullable<GateRun['promise']>,
   arrivals: Arrivals,
-  puller: Puller | undefined,
+  source: LazyInputs | undefined,
 ): AsyncIterableIterator<Entry> {
   let state: 'running' | 'ended' | 'left' = 'running';
   let failure: { error: unknown } | undefined;
   const end = (): void => {
     if (state === 'running') state = 'ended';
-    void puller?.close();
+    void source?.close();
     arrivals.wake();
   };
   promise.then(end, (error: unknown) => ((failure = { error }), end()));
@@ -83,8 +83,8 @@ function iterate(
   function handOver({ entry, job, tally }: Unread): Entry {
     tally.forget(job.index);
     // Inside an `atomic`, a throw can still take it back.
-    if (!run.scope?.unit && !job.stake?.revoked) job.stake?.forget();
-    puller?.free(job.index);
+    if (!run.policy.atomic) job.commit();
+    source?.free(job.index);
     return entry;
   }
 
@@ -101,22 +101,29 @@ function iterate(
     }
   }
 
-  // Not a `finally` in the generator: that is skipped before the first `next`, and held up by a
-  // `next` that is still waiting.
-  const iterator = entries();
-  const finish = iterator.return.bind(iterator);
-  iterator.return = async (value) => {
+  /** Cancels what still runs, and undoes what the loop has not seen. */
+  function leave(): Promise<void> | undefined {
     state = 'left';
     for (let unread; (unread = arrivals.shift());) {
       const { entry, job } = unread;
-      if ('value' in entry && job.owns(entry.value)) releaseResponse(entry.value);
+      if ('value' in entry && job.ownsResponse(entry.value)) releaseResponse(entry.value);
       job.drop(LEFT);
     }
     run.cancel(LEFT);
-    void handleOf(promise)!.undoDiscarded();
+    void scopeOf(promise)!.undoDiscarded();
     arrivals.wake();
-    await puller?.close();
-    return finish(value);
-  };
+    return source?.close();
+  }
+
+  // Not a `finally` in the generator: that is skipped before the first `next`, and held up by a
+  // `next` that is still waiting. A loop leaves by `return`, and a Node stream by `throw`.
+  const iterator = entries();
+  for (const method of ['return', 'throw'] as const) {
+    const finish = iterator[method].bind(iterator);
+    iterator[method] = async (argument: unknown) => {
+      await leave();
+      return finish(argument);
+    };
+  }
   return iterator;
 }

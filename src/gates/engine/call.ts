@@ -1,14 +1,16 @@
 import { addCallers, amongCallers, nameCallers, withoutStack } from '../errors/callers.js';
-import { byCaller, failed, timedOut, type Cancellation } from '../errors/cancellation.js';
+import { byCaller, failed, leakHint, timedOut, type Cancellation } from '../errors/cancellation.js';
 import { PromiseLogicError } from '../errors/error.js';
 import { abortError, timeoutError, type Interrupted } from '../errors/failure.js';
 import { watchPromise } from '../inputs/watch.js';
+import { SCOPE } from '../scope/consumers.js';
+import { currentScope } from '../scope/current.js';
+import { NO_ATOMIC, type Policy } from '../scope/policy.js';
+import { Scope, type Child, type Owner } from '../scope/scope.js';
 import { isObject, noop } from '../support/values.js';
-import { Handle, HANDLE, type HandleSource, type Owner } from '../undo/handle.js';
-import { currentScope, type Scope } from '../undo/scope.js';
 import { GatePromise } from './gate-promise.js';
 import type { Host } from './host.js';
-import { Limits, type Limited } from './limits.js';
+import { Limits } from './limits.js';
 
 type Settle = (outcome: unknown) => void;
 
@@ -17,7 +19,7 @@ export interface Rejection {
   /** `own` is the call's own error, which has no stack yet. `ours` is any other of this package. */
   origin: 'own' | 'ours' | 'foreign';
   /** Whoever cancelled the call knows, so it is no unhandled rejection if nobody awaits it. */
-  expected?: boolean;
+  isExpected?: boolean;
 }
 
 /** A reason that a call passes on as it is. */
@@ -26,10 +28,19 @@ export const passedOn = (error: unknown): Rejection => ({
   origin: error instanceof PromiseLogicError ? 'ours' : 'foreign',
 });
 
-/** What a gate and an `atomic` share: a promise, its place in a scope, and limits that can end it. */
-export abstract class Call implements Owner, Limited, HandleSource {
+/** How a function outside any `atomic` holds a gate: it can cancel it, and undoes nothing. */
+const cancelOnly = (gate: Scope): Child => ({
+  cancel: (why) => gate.cancel(why),
+  discard: noop,
+  undo: () => undefined,
+  prune: () => !gate.owner,
+});
+
+/** What a gate and an `atomic` share: a promise, a scope, and the limits that can end them. */
+export abstract class Call implements Owner {
   readonly host: Host;
-  readonly scope: Scope | undefined;
+  /** The scope of the function that made the call, if that has one. */
+  readonly enclosing: Scope | undefined;
   /** Unset once the caller is answered, since an input that never settles holds the call. */
   promise: GatePromise<unknown> | undefined;
   #resolve: Settle | undefined;
@@ -42,44 +53,50 @@ export abstract class Call implements Owner, Limited, HandleSource {
       this.#resolve = resolve;
       this.#reject = reject;
     });
-    this.promise[HANDLE] = this;
-    this.scope = currentScope();
-    if (!this.scope) return;
-    const { handle } = this;
-    handle.unit = this.scope.unit;
-    this.scope.join(handle);
+    this.promise[SCOPE] = this;
+    const enclosing = (this.enclosing = currentScope());
+    enclosing?.add(enclosing.policy.atomic ? this.scope : cancelOnly(this.scope));
   }
 
-  /** Most gates never need one, and are a tenth quicker without. Only the promise keeps it. */
-  get handle(): Handle {
+  get policy(): Policy {
+    return this.enclosing?.policy ?? NO_ATOMIC;
+  }
+
+  /**
+   * Made on first use, since a gate of plain promises needs none. The promise holds it and the call
+   * does not, so that an input that never settles keeps no value alive.
+   */
+  get scope(): Scope {
     const { promise } = this;
-    if (!promise) return new Handle(undefined);
-    if (promise[HANDLE] === this) promise[HANDLE] = new Handle(this);
-    return promise[HANDLE] as Handle;
+    if (promise && promise[SCOPE] !== this) return promise[SCOPE] as Scope;
+    const scope = new Scope('gate', this.policy, 'side by side');
+    if (!promise) scope.end();
+    else (promise[SCOPE] = scope).owner = this;
+    return scope;
   }
 
   get limits(): Limits {
     return (this.#limits ??= new Limits(this));
   }
 
+  /** Rejects with `TIMEOUT_ERROR` after `ms`. */
   limit(ms: number, message?: string): void {
     if (this.promise) this.limits.add(ms, message);
   }
 
-  liftDefaultLimit(): void {
-    this.limits.liftDefault();
-  }
-
+  /** A time limit has run out. */
   expire(ms: number, message?: string): void {
     if (!this.promise) return;
     const error = withoutStack(() => timeoutError(this.describe(), ms, message));
     this.interrupt({ error, origin: 'own' }, timedOut(error));
   }
 
+  /** The caller's `signal` has aborted. */
   abort(reason: unknown): void {
     this.#abort(byCaller(reason), false);
   }
 
+  /** A scope further out no longer wants it. */
   cancel(why: Cancellation): void {
     this.#abort(why, true);
   }
@@ -91,13 +108,24 @@ export abstract class Call implements Owner, Limited, HandleSource {
     this.interrupt({ error, origin }, failed(error));
   }
 
+  /** Rejects if the function that made the call has been cancelled, and says whether it has. */
+  refuseIfCancelled(): boolean {
+    const { enclosing } = this;
+    const why = enclosing?.cancellation;
+    if (!why) return false;
+    // After the function has ended, only something that it left behind can be in its context.
+    const leak = enclosing.isRunning ? undefined : (why.hint ?? leakHint(this.policy.description));
+    this.cancel({ ...why, leak });
+    return true;
+  }
+
   protected abstract describe(): Interrupted;
 
   /** Stops the work for this reason, and answers with the rejection. */
   protected abstract interrupt(rejection: Rejection, why: Cancellation): void;
 
   /** From here on nothing else can answer. `resolve` or `reject` has to follow. */
-  protected seal(): GatePromise<unknown> {
+  protected takePromise(): GatePromise<unknown> {
     const promise = this.promise!;
     this.promise = undefined;
     this.#limits?.clear();
@@ -110,9 +138,9 @@ export abstract class Call implements Owner, Limited, HandleSource {
     resolve(value);
   }
 
-  /** An error of ours gets a stack that names those who await `promise`. `told` comes after that. */
-  protected reject(promise: Promise<unknown>, rejection: Rejection, told = noop): void {
-    const { error, origin, expected } = rejection;
+  /** An error of ours first gets a stack that names those who await `promise`. */
+  protected reject(promise: Promise<unknown>, rejection: Rejection, onStackReady = noop): void {
+    const { error, origin, isExpected } = rejection;
     const resolve = this.#resolve!;
     const reject = this.#reject!;
     this.#resolve = this.#reject = undefined;
@@ -121,19 +149,20 @@ export abstract class Call implements Owner, Limited, HandleSource {
       if (origin === 'own') nameCallers(error as Error);
       if (origin === 'ours') addCallers(error as Error);
       // Only now: V8 follows a promise to its callers only while it has a single listener.
-      if (expected) watchPromise(promise, noop, noop);
-      told();
+      if (isExpected) watchPromise(promise, noop, noop);
+      onStackReady();
       reject(error);
     };
     if (origin === 'foreign') deliver();
     else amongCallers(resolve, reject, deliver);
   }
 
-  #abort(why: Cancellation, expected: boolean): void {
+  #abort(why: Cancellation, isExpected: boolean): void {
     if (!this.promise) return;
-    const error = withoutStack(() =>
-      abortError(this.describe(), why.hint ? Error(why.hint, { cause: why.cause }) : why.cause),
-    );
-    this.interrupt({ error, origin: 'own', expected }, why);
+    const error = withoutStack(() => {
+      const cause = why.hint ? Error(why.hint, { cause: why.cause }) : why.cause;
+      return abortError(this.describe(), cause, why.leak);
+    });
+    this.interrupt({ error, origin: 'own', isExpected }, why);
   }
 }

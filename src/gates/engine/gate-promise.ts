@@ -1,11 +1,17 @@
-import { HANDLE, handleOf, type HandleSource } from '../undo/handle.js';
+import { SCOPE, scopeOf, type ScopeSource } from '../scope/consumers.js';
+import type { Scope } from '../scope/scope.js';
+import { isFunction, isObject, ownTag } from '../support/values.js';
 import type { Numeric } from '../types/option-types.js';
+
+type Callback = (outcome: never) => unknown;
 
 // The native `catch` and `finally` call `then`, so only their types need stating.
 export interface GatePromise<T> {
+  /** As a promise's `catch`. It gives a `GatePromise`. */
   catch<R = never>(
     onRejected?: ((reason: unknown) => R | PromiseLike<R>) | null,
   ): GatePromise<T | R>;
+  /** As a promise's `finally`. It gives a `GatePromise`. */
   finally(onFinally?: (() => void) | null): GatePromise<T>;
 }
 
@@ -13,31 +19,33 @@ export interface GatePromise<T> {
 // eslint-disable-next-line @typescript-eslint/no-unsafe-declaration-merging
 export class GatePromise<T> extends Promise<T> {
   /** @internal */
-  declare [HANDLE]: HandleSource | undefined;
+  declare [SCOPE]: ScopeSource | undefined;
 
-  /** @internal Set by `run.ts`: a timer is a run, and a run needs this class. */
-  declare static timed: (input: unknown, ms: unknown, message: unknown) => unknown;
+  /** @internal Set by `gate-run.ts`, since a timer is a gate, and a gate needs this class. */
+  declare static withTimer: (input: unknown, ms: unknown, message: unknown) => unknown;
 
-  // Written out, because V8 reaches `Promise` more slowly through a default constructor.
-  constructor(executor: ConstructorParameters<typeof Promise<T>>[0]) {
-    super(executor);
-  }
-
+  /**
+   * As a promise's `then`. A callback that goes on to other async work with the value, or throws,
+   * has taken that value as `await` would: no timer or gate further out undoes it.
+   */
   override then<A = T, B = never>(
     onFulfilled?: ((value: T) => A | PromiseLike<A>) | null,
     onRejected?: ((reason: unknown) => B | PromiseLike<B>) | null,
   ): GatePromise<A | B> {
-    const next = Object.setPrototypeOf(
-      super.then(onFulfilled, onRejected),
-      GatePromise.prototype,
-    ) as GatePromise<A | B>;
-    next[HANDLE] = handleOf(this);
-    return next;
+    const scope = scopeOf(this);
+    const callbacks =
+      scope && isUserCallback(onFulfilled)
+        ? asConsumer(scope, onFulfilled, onRejected)
+        : [onFulfilled, onRejected];
+    const next = super.then(...(callbacks as [typeof onFulfilled, typeof onRejected]));
+    return Object.assign(Object.setPrototypeOf(next, GatePromise.prototype) as GatePromise<A | B>, {
+      [SCOPE]: scope,
+    });
   }
 
   /** Rejects with `TIMEOUT_ERROR` after `ms`, and cancels the gate behind this promise. */
   maxTimer(ms: Numeric, message?: string): GatePromise<T> {
-    return GatePromise.timed(this, ms, message) as GatePromise<T>;
+    return GatePromise.withTimer(this, ms, message) as GatePromise<T>;
   }
 
   /** A plain promise of the same outcome, with no tie to the gate. */
@@ -49,3 +57,37 @@ export class GatePromise<T> extends Promise<T> {
 // `await` wraps a promise whose constructor is not `Promise` in another one, which would add about
 // half to the cost of a small gate.
 GatePromise.prototype.constructor = Promise;
+
+/**
+ * `finally`, `Promise.all` and an `async` function's `return` call `then` with nameless built-in
+ * functions. Those only pass the value on, and V8 has to see them to trace an async stack.
+ */
+const isUserCallback = (callback: unknown): callback is Callback =>
+  isFunction(callback) &&
+  (callback.name !== '' || !Function.prototype.toString.call(callback).endsWith('[native code] }'));
+
+// It does not read `then`, which may be read only once. An undoable is run by the gate that gets it.
+const isPendingWork = (result: unknown): boolean =>
+  isObject(result) && 'then' in result && ownTag(result) !== 'Undoable';
+
+/** Wraps the callbacks of a `then`, so that the gate learns whether its value was taken. */
+function asConsumer({ consumers }: Scope, onFulfilled: Callback, onRejected: unknown): Callback[] {
+  consumers.addCallback();
+  return [
+    (value) => {
+      let hasTakenValue = true;
+      try {
+        const result = onFulfilled(value);
+        hasTakenValue = isPendingWork(result);
+        return result;
+      } finally {
+        consumers.endCallback(hasTakenValue);
+      }
+    },
+    (reason) => {
+      consumers.endCallback(false);
+      if (isFunction(onRejected)) return onRejected(reason);
+      throw reason;
+    },
+  ];
+}

@@ -5,7 +5,7 @@ import { NO_SETTINGS, type Settings } from '../rules/options.js';
 import type { Rule } from '../rules/table.js';
 import { isObject } from '../support/values.js';
 import type { GateObserver } from '../types/observer.js';
-import { outsideScopes } from '../undo/scope.js';
+import { outsideScopes } from '../scope/current.js';
 import { Outstanding } from './outstanding.js';
 
 /** What the gates of one app, service or factory share. */
@@ -26,7 +26,7 @@ function printable(error: unknown): unknown {
   return typeof error === 'string' ? redact(error) : error;
 }
 
-const UNOWNED = Symbol.for('nestjs-promise-logic.outstanding');
+const UNOWNED = Symbol.for('nestjs-promise-logic.outstanding.2');
 
 export const DEFAULT_HOST: Host = {
   // On the global object, so that an app waits for the plain functions of either build.

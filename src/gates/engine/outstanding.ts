@@ -6,6 +6,11 @@ interface Work {
   readOnly?: boolean;
 }
 
+/** A shutdown waits for a piece of work until its ticket is released. */
+export interface Ticket {
+  release(): void;
+}
+
 /** One piece of work, until it is released. */
 export class OutstandingWork {
   /** Whether some app's shutdown has given up on it. */
@@ -37,7 +42,7 @@ export class Outstanding {
     return this.#all.size;
   }
 
-  add(work: object): { release(): void } {
+  add(work: object): Ticket {
     const entry = new OutstandingWork(work, this.#all);
     this.#all.add(entry);
     if (this.#listeners.size && !entry.work.readOnly) this.#listeners.forEach((call) => call());

@@ -5,31 +5,33 @@ import { callSafely, type Host } from './host.js';
 type Hook = keyof GateObserver;
 
 /** Times one input, and reports its fate once. */
-export interface InputWatch {
+export interface InputReporter {
   start(hedged: boolean): void;
   report(status: InputEvent['status'], reason?: unknown): void;
 }
 
-/** Tells a host's observers about one call. A gate with no observers has no reporter. */
+/** Tells the observers about one call. A gate with no observers has no reporter. */
 export class Reporter {
   readonly #startedAt = performance.now();
-  readonly #host: Host;
+  readonly #observers: readonly GateObserver[];
+  readonly #host: Pick<Host, 'log'>;
   readonly #call: GateCall;
 
-  constructor(host: Host, call: GateCall) {
+  constructor(observers: readonly GateObserver[], host: Pick<Host, 'log'>, call: GateCall) {
+    this.#observers = observers;
     this.#host = host;
     this.#call = call;
   }
 
   emit<H extends Hook>(hook: H, event?: Parameters<Required<GateObserver>[H]>[1]): void {
-    for (const observer of this.#host.observers!) this.#tell(observer, hook, event);
+    for (const observer of this.#observers) this.#tell(observer, hook, event);
   }
 
   verdict(outcome: VerdictEvent['outcome'], error?: unknown): void {
     this.emit('onVerdict', { outcome, duration: performance.now() - this.#startedAt, error });
   }
 
-  watch(key: InputKey): InputWatch {
+  forInput(key: InputKey): InputReporter {
     let startedAt: number | undefined;
     let hedged = false;
     let reported = false;
@@ -48,14 +50,14 @@ export class Reporter {
   }
 
   /** Runs `start` once, inside every observer's `aroundTask`, whatever those do. */
-  around(start: () => void, index = 0): void {
-    const observer = this.#host.observers![index] as GateObserver | undefined;
+  aroundTask(start: () => void, index = 0): void {
+    const observer = this.#observers[index] as GateObserver | undefined;
     if (!observer) return start();
     let started = false;
     const once = (): void => {
       if (started) return;
       started = true;
-      this.around(start, index + 1);
+      this.aroundTask(start, index + 1);
     };
     this.#tell(observer, 'aroundTask', once);
     once();

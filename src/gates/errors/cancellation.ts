@@ -5,6 +5,8 @@ export interface Cancellation {
   readonly cause?: unknown;
   /** For the log of a gate that this aborts. It also keeps `cause` from being sent as its reply. */
   readonly hint?: string;
+  /** For a gate that starts in the async context of a function that has ended: why it is refused. */
+  readonly leak?: string | undefined;
 }
 
 const because =
@@ -16,9 +18,13 @@ export const timedOut = because('a time limit ran out');
 export const byCaller = because('the caller aborted');
 export const failed = because('the call that it belongs to failed');
 
-export const scopeFailed = (cause: unknown): Cancellation => ({
+/** `owner` is an `atomic` or a request, such as `the atomic "Orders.place"`. */
+export const leakHint = (owner: string, fate = 'has ended and no longer wants this work'): string =>
+  `It runs in the async context of ${owner}, which ${fate}. A timer or a listener made there keeps that context, so work that is to outlive it needs detach(...)`;
+
+export const atomicFailed = (atomic: string, cause: unknown): Cancellation => ({
   ...failed(cause),
-  hint: 'The atomic in whose async context this ran has failed. Work that is to outlive it needs detach(...)',
+  hint: leakHint(atomic, 'has failed'),
 });
 
 export const DECIDED = decided();

@@ -13,6 +13,8 @@ export interface PromiseLogicErrorDetails {
   cause?: unknown;
   /** @internal The gate's own `errorType`. */
   customType?: string | undefined;
+  /** @internal What a client is told, if the message holds advice for the developer. */
+  publicMessage?: string;
   /** @internal The nested gate's error whose type and message this one has taken. */
   surfaced?: PromiseLogicError | undefined;
   /** @internal Whether an enclosing `and` takes this error's type and message. */

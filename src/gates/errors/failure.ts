@@ -1,4 +1,4 @@
-import { PromiseLogicError, type ErrorKind, type InputResult } from './error.js';
+import { DETAILS, PromiseLogicError, type ErrorKind, type InputResult } from './error.js';
 
 /** The `type` that a gate's error has when no `errorType` replaces it. */
 export function builtInType(gate: string, kind: ErrorKind): string {
@@ -38,5 +38,12 @@ export const timeoutError = (
   message = `Promise timed out after ${ms} ms`,
 ): PromiseLogicError => interruption('timeout', message, call);
 
-export const abortError = (call: Interrupted, cause: unknown): PromiseLogicError =>
-  interruption('aborted', `${call.gate} was aborted`, call, { cause });
+/** `advice` is for the developer, and is left out of a reply. */
+export function abortError(call: Interrupted, cause: unknown, advice?: string): PromiseLogicError {
+  const message = `${call.gate} was aborted`;
+  if (advice === undefined) return interruption('aborted', message, call, { cause });
+  return interruption('aborted', `${message}. ${advice}`, call, { cause, publicMessage: message });
+}
+
+export const messageForClient = (error: PromiseLogicError): string =>
+  error[DETAILS].publicMessage ?? error.message;

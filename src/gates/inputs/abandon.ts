@@ -1,6 +1,6 @@
 import { isThenable, noop } from '../support/values.js';
-import { Claim } from '../undo/claim.js';
-import { currentScope } from '../undo/scope.js';
+import { scopeOf } from '../scope/consumers.js';
+import { currentAtomic } from '../scope/current.js';
 import { unwrap } from './optional.js';
 import { RESULT_SCAN_LIMIT, valuesIn } from './strays.js';
 import { isUndoable } from './undoable.js';
@@ -16,13 +16,13 @@ function ignore(input: unknown): void {
 
 /** Lets go of inputs that will not be counted: no rejection goes unhandled, and gates are undone. */
 export function abandon(items: readonly unknown[]): void {
-  const unit = currentScope()?.unit;
+  const atomic = currentAtomic();
   for (const item of items) {
     const input = unwrap(item);
-    const claim = Claim.on(input, unit, false);
-    claim?.revoke();
-    void claim?.undo();
-    if (isUndoable(input)) unit?.noteUndoable(input, true);
+    const gate = scopeOf(input)?.consumers.addGate(atomic, false);
+    gate?.discard(undefined);
+    void gate?.undo();
+    if (isUndoable(input)) atomic?.noteUndoable(input, true);
     else ignore(input);
     if (Array.isArray(input)) valuesIn(input, RESULT_SCAN_LIMIT).map(unwrap).forEach(ignore);
   }

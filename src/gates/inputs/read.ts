@@ -3,8 +3,6 @@ import { interopOf } from '../support/observable.js';
 import { isMap, isObject, isPlainObject, isThenable } from '../support/values.js';
 import type { InputKey, Names } from '../types/input-types.js';
 
-const { hasOwnProperty } = Object.prototype;
-
 export const MAX_INPUTS = 1_000_000;
 
 export const isShortList = (inputs: unknown): inputs is unknown[] =>
@@ -24,8 +22,7 @@ export function readInputs(inputs: unknown, items: unknown[], gate: string): Nam
   let names: Names | undefined;
   if (isNamed(inputs)) {
     names = { keys: Object.keys(inputs), asMap: false };
-    // V8 reads the values of a `for...in` by position, and not by name.
-    for (const key in inputs) if (hasOwnProperty.call(inputs, key)) items.push(inputs[key]);
+    for (const key of names.keys) items.push(inputs[key]);
   } else if (Array.isArray(inputs)) {
     // All of an array is already running. `Object.values` skips a sparse one's holes.
     for (const item of Object.values(inputs)) items.push(item);

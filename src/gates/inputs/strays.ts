@@ -1,8 +1,16 @@
 // Work inside a list or an object is not an input. No gate would run it, or count it.
 import { isObservable } from '../support/observable.js';
-import { isMap, isObject, isPlainObject, ownTag, showSafely } from '../support/values.js';
+import {
+  isMap,
+  isObject,
+  isPlainObject,
+  isThenable,
+  ownTag,
+  showSafely,
+} from '../support/values.js';
 import type { InputKey } from '../types/input-types.js';
 import { isUndoableOrOptional, isWork } from './kinds.js';
+import { isPlainPromise } from './watch.js';
 
 /** Marks what `inputs()` returns. */
 export const BRIDGED = Symbol.for('nestjs-promise-logic.inputs');
@@ -38,7 +46,7 @@ export function valuesIn(value: unknown, most: number): unknown[] {
   return found;
 }
 
-const isBridged = (value: unknown): boolean => isPlainObject(value) && BRIDGED in value;
+export const isBridged = (value: unknown): boolean => isPlainObject(value) && BRIDGED in value;
 
 const remedy = 'wrap them in a gate of their own, such as and(...)';
 
@@ -72,33 +80,34 @@ export function strayError(
   );
 }
 
-/** A quick look at what a plain promise gave, which on that path is all that success pays for. */
-export function mayBringWork(value: unknown): boolean {
-  try {
-    return Array.isArray(value)
-      ? isWork(value[0])
-      : isUndoableOrOptional(value) || isBridged(value);
-  } catch {
-    return false;
-  }
-}
-
 /** The warning for promises or tasks inside an input, which a caller may have meant as a value. */
-export function strayWarning(gate: string, key: InputKey, value: unknown): string | undefined {
-  const contents = isObject(value) ? contentsOf(value, [], RESULT_SCAN_LIMIT) : [];
+function strayWarning(gate: string, key: InputKey, value: unknown): string | undefined {
+  const contents = contentsOf(value, [], RESULT_SCAN_LIMIT);
   if (!contents.length || !(Array.isArray(value) ? contents.some(isWork) : contents.every(isWork)))
     return undefined;
   return `${gate}: input ${showSafely(key)} holds promises or tasks, which the gate passes on without waiting for them: ${remedy}`;
 }
 
-/** The warning for what an input gave. Its objects are data, and can have any kind of member. */
-export function resultWarning(
+/** Checks an input that is no task. It throws the refusal, or gives the warning, if there is one. */
+export function checkInput(gate: string, key: InputKey, input: unknown): string | undefined {
+  if (!isObject(input) || isPlainPromise(input)) return undefined;
+  const error = strayError(gate, key, input, INPUT_SCAN_LIMIT);
+  if (error) throw error;
+  const warning = strayWarning(gate, key, input);
+  // A thenable's own `then` is no task.
+  return warning && !isThenable(input) ? warning : undefined;
+}
+
+/** As `checkInput`, for what an input gave. Its objects are data, and can have any kind of member. */
+export function checkResult(
   gate: string,
   key: InputKey,
-  value: unknown,
-  ofTask: boolean,
+  value: object,
+  isOfTask: boolean,
 ): string | undefined {
+  const error = strayError(gate, key, value, RESULT_SCAN_LIMIT);
+  if (error) throw error;
   if (Array.isArray(value)) return strayWarning(gate, key, value);
-  if (!ofTask || !isObservable(value)) return undefined;
+  if (!isOfTask || !isObservable(value)) return undefined;
   return `${gate}: the async task ${showSafely(key)} gave an Observable, which is passed on and not subscribed to: drop the async, or use firstValueFrom`;
 }

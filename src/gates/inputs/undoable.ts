@@ -2,28 +2,42 @@ import { checkFunction, optionsReader, refuse } from '../support/arguments.js';
 import { interopOf } from '../support/observable.js';
 import { isFunction, ownTag } from '../support/values.js';
 import type { ObservableLike, TaskContext, Undoable, WrittenValue } from '../types/input-types.js';
-import type { Steps } from '../undo/effect.js';
-import { currentScope, type OutermostAtomic } from '../undo/scope.js';
+import { currentAtomic } from '../scope/current.js';
+import type { OutermostAtomic } from '../scope/policy.js';
 
 export interface UndoableOptions {
   /** Runs if the task rejects, for a write that may have landed. It is treated as an undo is. */
   onRejected?: ((reason: unknown) => unknown) | undefined;
 }
 
-export type StatefulWrite = Steps;
+/** One use of an undoable. A plain undoable is its own. */
+export interface Write {
+  readonly task: ((context: TaskContext) => unknown) | object;
+  /** What a log calls it, in place of its key and gate. */
+  readonly label?: string;
+  undo(value: unknown): unknown;
+  onRejected?: ((reason: unknown) => unknown) | undefined;
+  /**
+   * Told at once that the value is unwanted, which can be long before the undo's turn. `reason` is
+   * the error behind that, if there is one.
+   */
+  onDiscarded?(reason: unknown): void;
+  /** Whether this reason of the task's ends the whole gate. */
+  isFatal?(reason: unknown): boolean;
+}
 
-type Enlist = (unit: OutermostAtomic | undefined) => Steps;
+type CreateWrite = (atomic: OutermostAtomic | undefined) => Write;
 
-const ENLIST = Symbol.for('nestjs-promise-logic.enlist');
+const CREATE_WRITE = Symbol.for('nestjs-promise-logic.create-write');
 const SPELLING = Symbol.for('nestjs-promise-logic.spelling');
 
 export const isUndoable = (input: unknown): input is Undoable<unknown> =>
   ownTag(input) === 'Undoable';
 
 /** Readies an undoable for one use. It throws if the undoable cannot run here. */
-export function stepsOf(input: Undoable<unknown>, unit: OutermostAtomic | undefined): Steps {
-  unit?.noteUndoable(input, true);
-  return (input as { [ENLIST]?: Enlist })[ENLIST]?.(unit) ?? input;
+export function writeOf(input: Undoable<unknown>, atomic: OutermostAtomic | undefined): Write {
+  atomic?.noteUndoable(input, true);
+  return (input as { [CREATE_WRITE]?: CreateWrite })[CREATE_WRITE]?.(atomic) ?? input;
 }
 
 function toJSON(): never {
@@ -32,7 +46,7 @@ function toJSON(): never {
   );
 }
 
-class MadeUndoable {
+class UndoableTask {
   // `toJSON` comes first: class-transformer calls each function that it meets, in this order.
   readonly toJSON = toJSON;
   readonly [Symbol.toStringTag] = 'Undoable';
@@ -50,7 +64,7 @@ class MadeUndoable {
   // `await` looks for this. It cannot run the task, since an `async` function that returns an
   // undoable looks too, but an `atomic` can warn if no gate ever gets it.
   get then(): undefined {
-    currentScope()?.unit?.noteUndoable(this, false);
+    currentAtomic()?.noteUndoable(this, false);
     return undefined;
   }
 }
@@ -73,19 +87,16 @@ export function undoable<I extends ((context: TaskContext) => unknown) | Observa
     refuse('undoable: task', task, 'a function or an Observable');
   checkFunction(undo, 'undoable: undo');
   const onRejected = options === undefined ? undefined : readOptions(options).onRejected;
-  return new MadeUndoable(task, undo, onRejected) as Undoable<WrittenValue<I>>;
+  return new UndoableTask(task, undo, onRejected) as Undoable<WrittenValue<I>>;
 }
 
-/** An undoable with a state of its own for each use, which `enlist` makes before any task starts. */
-export function statefulUndoable<T>(
-  spelling: string,
-  enlist: (unit: OutermostAtomic | undefined) => StatefulWrite,
-): Undoable<T> {
-  const marks = { [ENLIST]: enlist, [SPELLING]: spelling };
+/** An undoable with a state of its own for each use, which `create` makes before any task starts. */
+export function statefulUndoable<T>(spelling: string, create: CreateWrite): Undoable<T> {
+  const marks = { [CREATE_WRITE]: create, [SPELLING]: spelling };
   return Object.assign(undoable(toJSON, toJSON), marks) as unknown as Undoable<T>;
 }
 
-export const isStatefulUndoable = (input: object): boolean => ENLIST in input;
+export const isStatefulUndoable = (input: object): boolean => CREATE_WRITE in input;
 
 /** What to tell of an undoable that was awaited, and that no gate ever got. */
 export function neverRan(input: object): string {

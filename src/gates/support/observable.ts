@@ -1,4 +1,4 @@
-import { isFunction, ownTag } from './values.js';
+import { isFunction } from './values.js';
 
 interface Subscribable {
   subscribe(observer: {
@@ -33,18 +33,6 @@ export function firstValue(interop: Interop, mayBeEmpty: boolean): FirstValue {
     subscription = interop().subscribe({ next, error, complete });
   });
   return { value, unsubscribe: () => subscription?.unsubscribe() };
-}
-
-/** Awaits what an undo returned, or each of a list. An Observable is run to its end. */
-export async function completion(result: unknown, inList = false): Promise<void> {
-  const awaited = isObservable(result) ? result : await result;
-  if (ownTag(awaited) === 'Undoable')
-    throw TypeError('It returned an undoable: return step(undoable)');
-  if (Array.isArray(awaited) && !inList)
-    await Promise.all(awaited.map((item) => completion(item, true)));
-  const interop = interopOf(awaited);
-  if (!interop) return;
-  await new Promise<void>((complete, error) => interop().subscribe({ next() {}, error, complete }));
 }
 
 export function isObservable(value: unknown): boolean {

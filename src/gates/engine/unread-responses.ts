@@ -1,9 +1,9 @@
-import type { Rule } from '../../rules/table.js';
-import type { Tally } from '../../rules/tally.js';
-import { releaseResponse } from '../../support/response.js';
+import type { Rule } from '../rules/table.js';
+import type { Tally } from '../rules/tally.js';
+import { releaseResponse } from '../support/response.js';
 
 /** The Responses that a gate's tasks gave. Each one that nobody gets would keep a socket open. */
-export class Leftovers {
+export class UnreadResponses {
   #byIndex = new Map<number, Response>();
   // Two tasks can give the same Response, one as the winner and one as a loser.
   readonly #given = new WeakSet<Response>();

@@ -1,8 +1,8 @@
-import { abandon } from '../../inputs/abandon.js';
-import type { Settings } from '../../rules/options.js';
-import { refuse } from '../../support/arguments.js';
-import { isThenable, showSafely } from '../../support/values.js';
-import type { InputKey } from '../../types/input-types.js';
+import { abandon } from '../inputs/abandon.js';
+import type { Settings } from '../rules/options.js';
+import { refuse } from '../support/arguments.js';
+import { isThenable, showSafely } from '../support/values.js';
+import type { InputKey } from '../types/input-types.js';
 
 /** An outcome as the gate counts it. */
 export type Screened =
@@ -39,7 +39,7 @@ export function compare({ by, tolerance }: Settings, value: unknown, key: InputK
   }
 }
 
-/** Runs `accept`, and then `compare`. It throws only for an `accept` that is `async`. */
+/** Runs `accept`, if there is one, and then `compare`. It throws only for an `accept` that is `async`. */
 export function screen(settings: Settings, value: unknown, key: InputKey): Screened {
   let accepted: unknown;
   try {

@@ -1,5 +1,5 @@
 import { callSafely } from '../engine/host.js';
-import type { Run } from '../engine/run.js';
+import type { GateRun } from '../engine/gate-run.js';
 import { MAX_INPUTS } from '../inputs/read.js';
 import { isObject, tagOf } from '../support/values.js';
 
@@ -20,8 +20,8 @@ export function isLazy(inputs: unknown, options: unknown): boolean {
 }
 
 /** Feeds a run from an iterator. No more than `concurrency` inputs are pulled and not yet read. */
-export class Puller {
-  readonly #run: Run;
+export class LazyInputs {
+  readonly #run: GateRun;
   #inputs: unknown;
   /** Unset once it has ended or been closed. */
   #source: Source | undefined;
@@ -31,7 +31,7 @@ export class Puller {
   #cells = 0;
   readonly #free: number[] = [];
 
-  constructor(run: Run, inputs: unknown) {
+  constructor(run: GateRun, inputs: unknown) {
     this.#run = run;
     this.#inputs = inputs;
   }
@@ -41,7 +41,7 @@ export class Puller {
     try {
       this.#source = isAsync(inputs) ? inputs[Symbol.asyncIterator]() : inputs[Symbol.iterator]();
     } catch (error) {
-      this.#run.pass(error);
+      this.#run.rejectWith(error);
     }
     void this.#pull();
   }
@@ -81,12 +81,12 @@ export class Puller {
           this.#source = undefined;
           this.#run.endInputs();
         } else {
-          this.#run.add(this.#free.pop() ?? this.#cells++, this.#pulled++, value);
+          this.#run.addInput(this.#free.pop() ?? this.#cells++, this.#pulled++, value);
         }
       }
     } catch (error) {
       this.#source = undefined;
-      this.#run.pass(error);
+      this.#run.rejectWith(error);
     }
     this.#pulling = false;
   }

@@ -1,7 +1,8 @@
-import { abortReason, type Cancellation } from '../../errors/cancellation.js';
-import type { InputKey, TaskContext } from '../../types/input-types.js';
+import { abortReason, type Cancellation } from '../errors/cancellation.js';
+import type { InputKey, TaskContext } from '../types/input-types.js';
 
-export class Context implements TaskContext {
+/** What a task is called with. */
+export class AbortableContext implements TaskContext {
   readonly key: InputKey;
   #controller: AbortController | undefined;
   #why: Cancellation | undefined;
@@ -20,7 +21,7 @@ export class Context implements TaskContext {
   }
 
   // Static, so that the task which holds the context does not find it there.
-  static abort(context: Context, why: Cancellation): void {
+  static abort(context: AbortableContext, why: Cancellation): void {
     if (context.#why) return;
     context.#why = why;
     context.#controller?.abort(abortReason(why));
