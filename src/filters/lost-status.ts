@@ -14,7 +14,9 @@ export function warnIfStatusIsLost(
   host: ArgumentsHost,
   warned: WeakSet<object>,
 ): void {
+  // A request-scoped filter is a new instance each time, so the warning is once for its class.
   const { constructor } = (Object.getPrototypeOf(filter) ?? {}) as object;
+  const name = constructor === Object || constructor === Function ? 'A filter' : constructor.name;
   if (status === 500 || warned.has(constructor) || host.getType() !== 'http') return;
   const given = host.switchToHttp().getResponse<{ raw?: object } | undefined>();
   const response = (given?.raw ?? given) as Partial<ServerResponse> | undefined;
@@ -22,7 +24,7 @@ export function warnIfStatusIsLost(
     if (response.statusCode !== 500 || warned.has(constructor)) return;
     warned.add(constructor);
     logger.warn(
-      `${constructor.name} replied 500 to a failed gate that stands for a ${status}. ` +
+      `${name} replied 500 to a failed gate that stands for a ${status}. ` +
         'Begin its catch() with: ' +
         'if (exception instanceof PromiseLogicError) exception = toHttpException(exception);',
     );

@@ -21,7 +21,7 @@ function wrapBaseFilter({ name, prototype }: Type): void {
   const wrapped = ['catch', 'handleUnknownError'].filter((method) =>
     wrapOnce(prototype as object, method, sendOurReply),
   );
-  if (!wrapped.includes('catch'))
+  if (!wrapped.length)
     warnMissing(`${name}.catch`, 'a filter that extends that class replies 500 to a failed gate');
 }
 

@@ -1,5 +1,6 @@
 // Takes away what src/nest-internals relies on, in ways that leave Nest itself working.
 import assert from 'node:assert/strict';
+import { BaseExceptionFilter } from '@nestjs/core';
 import { BaseExceptionFilterContext } from '@nestjs/core/exceptions/base-exception-filter-context.js';
 import { Module } from '@nestjs/core/injector/module.js';
 import { RouterExecutionContext } from '@nestjs/core/router/router-execution-context.js';
@@ -20,7 +21,7 @@ const lock = ({ prototype }, method) =>
 export const MISSING_CHECKS = {
   async 'with no list of filters, SSE writer or order of modules, the app serves, with one warning for each'() {
     lock(RouterExecutionContext, 'getMetadata');
-    lock(BaseExceptionFilterContext, 'createContext');
+    Object.defineProperty(BaseExceptionFilterContext, 'name', { value: 'Renamed' });
     Object.defineProperty(Module.prototype, 'distance', { get() {}, set() {} });
     const { app, get, warnings } = await start({
       imports: [PromiseLogicModule.forRoot({ errors: { PAY_ERROR: 402 } })],
@@ -30,6 +31,9 @@ export const MISSING_CHECKS = {
     assert.equal((await get('/missing')).status, 404);
     assert.match((await get('/events')).body, /data: first\n[^]*event: error/);
     await app.close();
+    Object.defineProperty(BaseExceptionFilterContext, 'name', {
+      value: 'BaseExceptionFilterContext',
+    });
     assert.deepEqual(lost(warnings), [
       "Nest's SSE writer (RouterExecutionContext)",
       "Nest's list of each handler's filters (BaseExceptionFilterContext)",
@@ -57,6 +61,22 @@ export const MISSING_CHECKS = {
     assert.deepEqual(lost(warnings), [
       "Express's list of middleware",
       "Nest's record of what each provider injects",
+    ]);
+  },
+
+  async "with Nest's base filter frozen and no metadata for a message, the same"() {
+    Object.freeze(BaseExceptionFilter.prototype);
+    const { get, send, warnings } = await start(
+      { imports: [PromiseLogicModule.forRoot()], controllers: [Routes] },
+      { hybrid: {} },
+    );
+    Reflect.deleteMetadata('microservices:handler_type', Routes.prototype.unpaid);
+    assert.equal((await get('/extends')).status, 500);
+    assert.equal((await get('/unpaid')).status, 502);
+    assert.equal((await send('unpaid')).error.statusCode, 502);
+    assert.deepEqual(lost(warnings.filter((line) => !line.startsWith('ExtendsNest replied 500'))), [
+      'BaseExceptionFilter.catch',
+      "a handler's @MessagePattern metadata",
     ]);
   },
 };
