@@ -27,7 +27,9 @@ const OWN_OPTIONS = Symbol('options');
 @Catch(PromiseLogicError, PromiseForError)
 export class PromiseLogicExceptionFilter implements ExceptionFilter {
   // Properties, so that a subclass keeps its constructor's parameters to itself.
+  /** @internal */
   @Optional() @Inject(HttpAdapterHost) private readonly nestAdapterHost?: HttpAdapterHost;
+  /** @internal */
   @Optional() @Inject(REPLY_OPTIONS) private readonly moduleReplyOptions?: ReplyOptions;
 
   /** @param options In place of the module's `errors` and `problemDetails`. */

@@ -2,12 +2,14 @@ import { HttpException } from '@nestjs/common';
 import type { PromiseLogicError } from '../gates/index.js';
 import { checkBoolean, checkNumber, isPlainObject, refuse, type Check } from '../gates/internal.js';
 
+/** A subclass of `HttpException` that has a status of its own, such as `ConflictException`. */
 export type HttpExceptionClass = new (message: string) => HttpException;
 
 /** A status, an `HttpException` class to take the status from, or a function that makes the reply. */
 export type ErrorMapping =
   number | `${number}` | HttpExceptionClass | ((error: PromiseLogicError) => HttpException);
 
+/** How failed gates are answered. The module, the filter and `toHttpException` all take these. */
 export interface ReplyOptions {
   /** The reply for each error `type`. */
   errors?: Readonly<Record<string, ErrorMapping | undefined>> | undefined;

@@ -9,6 +9,18 @@ const readOptions = optionsReader<ReplyOptions>('toHttpException', REPLY_CHECKS)
 /**
  * The exception that stands for the filter's reply, for an app with a filter of its own. An
  * `HttpException` is returned as it is, and any other error becomes a bare 500.
+ *
+ * @example
+ * ```ts
+ * @Catch()
+ * export class AllErrorsFilter implements ExceptionFilter {
+ *   catch(error: unknown, host: ArgumentsHost): void {
+ *     const exception = toHttpException(error);
+ *     const response = host.switchToHttp().getResponse();
+ *     response.status(exception.getStatus()).send({ error: exception.getResponse() });
+ *   }
+ * }
+ * ```
  */
 export function toHttpException(error: unknown, options?: ReplyOptions): HttpException {
   const given = readOptions(options);

@@ -12,6 +12,7 @@ import {
   type Settings,
 } from '../gates/internal.js';
 
+/** The options of `PromiseLogicModule.forRoot` and `register`. */
 export interface PromiseLogicOptions extends FactoryOptions, ReplyOptions {
   /** Each applies to the gates that take it, unless a call sets its own. */
   defaults?: Pick<MajorityOptions, 'timeout' | 'inputTimeout' | 'max'> | undefined;

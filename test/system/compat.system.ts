@@ -168,7 +168,9 @@ describe.each(STACKS)('Nest $nest as $type, TypeScript $typescript', (stack) => 
   test('the type tests compile', () => {
     cpSync('test/types', join(app.folder, 'types'), { recursive: true });
     app.write('types/package.json', { type: 'module' });
-    const files = ['released', 'additions', 'results'].map((name) => `types/${name}.types.ts`);
+    const files = ['released', 'additions', 'results', 'releases/ca68168', 'releases/aa389c8'].map(
+      (name) => `types/${name}.types.ts`,
+    );
     const compilerOptions = { module: 'nodenext', noEmit: true };
     app.write('types.json', { extends: './tsconfig.json', compilerOptions, files });
     expect(app.node('node_modules/typescript/bin/tsc', '-p', 'types.json')).toBe('');
