@@ -51,7 +51,7 @@ export class Runtime {
   /** Checks the app's steps and the table. */
   async init(): Promise<void> {
     const { database, settings } = this.services;
-    const [error] = this.registry.discover();
+    const [error] = this.registry.discover('loaded');
     if (error) throw error;
     const table = await database.prepare();
     for (const warning of startUpWarnings(this.#db, settings, table, this.#app))

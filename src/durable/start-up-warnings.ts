@@ -29,10 +29,8 @@ export function startUpWarnings(
   app: ModuleRef,
 ): string[] {
   const warnings = [];
-  if (db.migrationAdvice && table.shared)
-    warnings.push(
-      `The undo journal ${settings.table} is in the app's own schema. ${db.migrationAdvice}`,
-    );
+  const dropped = db.migrationWarning(table);
+  if (dropped) warnings.push(dropped);
   const ambient = db.hasAmbientTransactions ? db.library : ambientLibraryIn(app);
   if (ambient && !settings.undoContext)
     warnings.push(

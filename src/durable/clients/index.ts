@@ -99,7 +99,6 @@ export function connectionOfDb(db: unknown): DatabaseConnection {
   return {
     library: library.name,
     hasAmbientTransactions: library.hasAmbientTransactions?.(db) ?? false,
-    migrationAdvice: undefined,
     migrationWarning({ name, shared }) {
       const [schema, table] = name.replaceAll('"', '').split('.');
       return library.migrationWarning?.({ schema, table, shared }, db);

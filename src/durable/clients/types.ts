@@ -54,7 +54,6 @@ export interface DatabaseConnection extends Connection {
   readonly library: string;
   /** Whether the library finds the current transaction from the async context. */
   readonly hasAmbientTransactions: boolean;
-  readonly migrationAdvice: string | undefined;
   /**
    * If the library's migration tools would drop the journal: says so, and gives the lines to add.
    * `name` is `schema.table`, and `shared` says that the app's own tables go to that schema too.

@@ -33,11 +33,11 @@ interface CommitRecord {
   /** The transaction's id. */
   xid: string | undefined;
   /**
+   * - `outside`: the call has reached no transaction.
    * - `sent`: it may be in the transaction, which has yet to be seen to end.
    * - `late`: the transaction ended first. If that committed, the journal inserts the record itself.
-   * - `outside`: the call reached no transaction.
    */
-  state: 'sent' | 'late' | 'outside' | 'committed' | 'rolled back';
+  state: 'outside' | 'sent' | 'late' | 'committed' | 'rolled back';
   probing?: Promise<void> | undefined;
 }
 
@@ -85,7 +85,7 @@ export class Transactions {
       steps: [],
       deadline: 0,
       xid: undefined,
-      state: 'sent',
+      state: 'outside',
     };
     this.#records.push(record);
     const joining = this.#join(tx, record);
@@ -149,13 +149,13 @@ export class Transactions {
     const values = [unit, mayRecord ? id : null, steps, deadline, settings.lease, database.id];
     const [joined] = await database.runOn<JoinReply>(tx, 'join', values).catch((error: unknown) => {
       // An error of the server's has failed the transaction. A driver may refuse one that has ended.
-      record.state = sqlStateOf(error) ? 'rolled back' : 'outside';
+      if (sqlStateOf(error)) record.state = 'rolled back';
       throw this.#errorFor(record, error);
     });
-    record.xid = joined?.xid;
-    if (joined) return joined;
-    record.state = 'outside';
-    throw new TypeError('journal.commit: tx gave no rows. In a test, use a PGlite');
+    if (!joined) throw new TypeError('journal.commit: tx gave no rows. In a test, use a PGlite');
+    record.xid = joined.xid;
+    record.state = 'sent';
+    return joined;
   }
 
   async #insertRecord(tx: Connection, record: CommitRecord, hasWritten: boolean): Promise<void> {

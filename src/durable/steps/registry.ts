@@ -65,7 +65,7 @@ export class Registry {
   find(step: AnyStep): ProvidedStep {
     const known = this.#lookUp(step);
     if (known) return known;
-    const [error] = this.discover();
+    const [error] = this.discover('loaded');
     const found = this.#lookUp(step);
     if (!found) throw error ?? notProvided(step);
     return found;
@@ -75,11 +75,12 @@ export class Registry {
    * Registers the steps that are new, such as those of a lazy module. It gives an error for each
    * one that it refuses, and goes on with the others.
    */
-  discover(): unknown[] {
+  discover(modules: 'loaded' | 'perhaps loading'): unknown[] {
     const errors = [];
     for (const provider of providersOf(this.app)) {
       try {
-        if (!this.#seen.has(provider) && this.#examine(provider)) this.#seen.add(provider);
+        if (!this.#seen.has(provider) && this.#examine(provider, modules === 'loaded'))
+          this.#seen.add(provider);
       } catch (error) {
         errors.push(error);
       }
@@ -93,9 +94,13 @@ export class Registry {
   }
 
   /** False while Nest has yet to make the provider, as it may in a lazy module that is loading. */
-  #examine(provider: Provider): boolean {
+  #examine(provider: Provider, isLoaded: boolean): boolean {
     const step: unknown = provider.instance;
     if (!isStep(step)) return step !== null && step !== undefined;
+    // Until Nest has called the constructor and injected the journal, it holds an empty stand-in.
+    const isStandIn = !!provider.metatype && !provider.inject && !journalOf(step);
+    // Nest caches the answer below, so it must not be asked before it knows the dependencies.
+    if (isStandIn && !isLoaded) return false;
     if (provider.isTransient || !provider.isDependencyTreeStatic())
       throw new Error(
         `${labelOf(step)} must be a singleton, with no request-scoped dependency: ` +
@@ -103,8 +108,7 @@ export class Registry {
       );
     const declaration = declarationOf(step);
     if (!declaration) throw notProvided(step);
-    // Until Nest has called the constructor and injected the journal, it holds an empty stand-in.
-    if (provider.metatype && !provider.inject && !journalOf(step)) return false;
+    if (isStandIn) return false;
     if (!this.#lookUp(step)) this.#add(step, declaration);
     return true;
   }

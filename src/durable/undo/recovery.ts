@@ -91,7 +91,7 @@ export class Recovery {
 
   // Nest tells nobody that a lazy module has loaded.
   #discoverSteps(): void {
-    const [error] = this.registry.discover();
+    const [error] = this.registry.discover('perhaps loading');
     if (error) this.#refusedSteps.onFailure(error);
   }
 
