@@ -1,58 +1,37 @@
 import { expect } from '@jest/globals';
-import { PGlite } from '@electric-sql/pglite';
-import { drizzle } from 'drizzle-orm/node-postgres';
-import { atomic, step, undoable } from 'nestjs-promise-logic';
-import { DurableUndoModule, UndoJournal } from 'nestjs-promise-logic/durable';
+import { UndoJournal } from 'nestjs-promise-logic/durable';
 import { DataSource } from 'typeorm';
 import { PGliteDriver } from 'typeorm-pglite';
-import { fail, reasonOf } from '../../support/async.js';
 import { bootContext, closeLater, moduleOf } from '../../support/servers.js';
 
-const ORDERS = "CREATE TABLE orders (receipt text CHECK (receipt <> 'for 13'))";
-
-export async function Charge({ Psp, Orders, OrdersModule }) {
+export async function CardDeclined({ Psp, CardDeclined, Orders, OrdersModule }) {
   const db = new DataSource({ type: 'postgres', driver: new PGliteDriver().driver });
   await db.initialize();
   closeLater(() => db.destroy());
-  await db.query(ORDERS);
-  const charges = new Map();
+  await db.query("CREATE TABLE orders (receipt text CHECK (receipt <> 'for 13'))");
+  const calls = [];
   const psp = {
-    charge: async (amount, key) => (charges.set(key, amount), { receipt: `for ${amount}` }),
-    cancel: async (key) => void charges.delete(key),
+    async charge({ amount }) {
+      if (amount > 100) throw new CardDeclined();
+      if (amount === 99) throw new Error('timed out');
+      return `for ${amount}`;
+    },
+    refund: async (tenant, receipt) => void calls.push(`refund ${tenant} ${receipt}`),
+    cancelByKey: async (tenant) => void calls.push(`cancel ${tenant}`),
   };
   const providers = [
     { provide: DataSource, useValue: db },
     { provide: Psp, useValue: psp },
   ];
   const shared = { module: moduleOf({}), global: true, providers, exports: providers };
-  const { app } = await bootContext({ imports: [shared, OrdersModule] });
+  const { app, warnings } = await bootContext({ imports: [shared, OrdersModule] });
   closeLater(() => app.close());
-  expect(await app.get(Orders).place(25)).toBe('for 25');
-  await expect(app.get(Orders).place(13)).rejects.toThrow(/check constraint/);
-  expect([...charges.values()]).toEqual([25]);
-  expect(await app.get(UndoJournal).counts()).toEqual({ open: 0, undoing: 0, failed: 0 });
-}
-
-export async function Receipts({ Receipts }) {
-  const db = await PGlite.create();
-  closeLater(() => db.close());
-  await db.exec(ORDERS);
-  const { app } = await bootContext({ imports: [DurableUndoModule.forRoot({ db })] });
-  closeLater(() => app.close());
-  const receipts = new Receipts(app.get(UndoJournal));
-  const client = { query: (text, values) => db.query(text.text ?? text, values), release() {} };
-  const savers = [
-    (receipt) => receipts.saveWithPg({ connect: () => client }, receipt),
-    (receipt) => receipts.saveWithDrizzle(drizzle({ client }), receipt),
-  ];
-  const undone = [];
-  for (const save of savers) {
-    for (const receipt of ['for 25', 'for 13']) {
-      const charge = undoable(String, () => undone.push(receipt));
-      // Only a commit with the transaction keeps the charge through this throw.
-      await reasonOf(atomic(() => step(charge).then(() => save(receipt).then(fail))));
-    }
-  }
-  expect(undone).toEqual(['for 13', 'for 13']);
-  expect((await db.query('SELECT FROM orders')).rows).toHaveLength(2);
+  const place = (amount) => app.get(Orders).place({ tenant: 'acme', amount });
+  await place(25);
+  await expect(place(13)).rejects.toThrow(/check constraint/);
+  await expect(place(500)).rejects.toThrow(CardDeclined);
+  await expect(place(99)).rejects.toThrow('timed out');
+  expect([calls, warnings]).toEqual([['refund acme for 13', 'cancel acme'], []]);
+  expect(await db.query('SELECT * FROM orders')).toEqual([{ receipt: 'for 25' }]);
+  expect(await app.get(UndoJournal).counts()).toEqual({ open: 0, undoing: 1, failed: 0 });
 }
