@@ -1,4 +1,6 @@
 // The journal on a real server: its table, other databases, isolation levels, and a long list.
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
 import { and, atomic, step } from 'nestjs-promise-logic';
 import {
@@ -44,6 +46,8 @@ async function createWorld(setUp = '') {
   const orders = async () => (await sql('SELECT FROM public.orders')).length;
   return { url, sql, standing, start, orders };
 }
+
+const save = (tx) => tx.query('INSERT INTO public.orders DEFAULT VALUES');
 
 // First, since a server with few databases restarts sooner.
 test('journal.commit still knows its database after the server has restarted', async () => {
@@ -125,8 +129,6 @@ describe('the table', () => {
 });
 
 describe('journal.commit', () => {
-  const save = (tx) => tx.query('INSERT INTO public.orders DEFAULT VALUES');
-
   describe.each([
     ['has a journal of its own', undoJournalSql()],
     ['has no journal', ''],
@@ -183,6 +185,16 @@ describe('journal.commit', () => {
       }),
     );
     expect([error.type, await orders(), standing.size]).toEqual(['JOURNAL_ERROR', 0, 0]);
+  });
+});
+
+test("a clean undo's SQL outlasts an ambient transaction that rolls back, and an unset option is warned of", async () => {
+  const args = ['test/system/journal/ambient-app.js', await cluster.createDatabase()];
+  const { stdout } = await promisify(execFile)(process.execPath, args);
+  const advice = expect.stringMatching(/@nestjs-cls\/transactional.*undoContext: 'clean'/);
+  expect(JSON.parse(stdout)).toEqual({
+    warnings: { unset: [advice], caller: [], clean: [] },
+    refunds: [{ context: 'clean' }],
   });
 });
 
