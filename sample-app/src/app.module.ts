@@ -24,6 +24,7 @@ import { Timelines } from './live-page/timelines.js';
       useFactory: (db: Database) => ({
         db,
         table: 'sample_undo',
+        undoContext: 'clean',
         // Short enough to watch. A real app does better with the defaults.
         lease: 5000,
         pollInterval: 250,

@@ -115,6 +115,17 @@ describe.each(ADAPTERS)('on %s', (_, adapter) => {
     expect(card.undo.end).toBeLessThanOrEqual(stock.undo.start);
   });
 
+  test('only an order that is saved gets a mail', async () => {
+    const { request, post, ledger } = await start();
+    const mails = async () => (await ledger(), (await request('/overview')).body.mails);
+    await request('/faults/save', { method: 'PUT', json: { on: true } });
+    await post('/orders');
+    expect(await mails()).toBe(0);
+    await request('/faults/save', { method: 'PUT', json: { on: false } });
+    await post('/orders');
+    await eventually(mails, 1);
+  });
+
   test('a client that leaves its order cancels the reads, and is refunded', async () => {
     const { request, busy, ledger } = await start({ 'coupon-a': 'hang', 'coupon-b': 'hang' });
     const client = new AbortController();

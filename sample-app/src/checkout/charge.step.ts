@@ -13,9 +13,9 @@ interface Payment {
 
 export interface Charge extends Payment {
   id: string;
+  receipt: string;
 }
 
-/** The charge carries the step's id, so any process can refund it without having seen the reply. */
 @Durable('payments.charge')
 export class ChargeStep extends DurableStep<Payment, Charge> {
   constructor(private readonly client: UpstreamClient) {
@@ -26,7 +26,10 @@ export class ChargeStep extends DurableStep<Payment, Charge> {
     return this.client.create(provider, id, { amount });
   }
 
-  undo({ provider }: Payment, { id, signal }: UndoContext): Promise<void> {
-    return this.client.cancel(provider, id, signal);
+  /** Refunds the receipt. After a crash or a lost reply there is none, so it cancels by `id`. */
+  undo({ provider }: Payment, { id, result, signal }: UndoContext<Charge>): Promise<void> {
+    return result
+      ? this.client.refund(provider, result.receipt, signal)
+      : this.client.cancel(provider, id, signal);
   }
 }

@@ -4,6 +4,7 @@ import { ChargeStep } from './charge.step.js';
 import { CheckoutController } from './checkout.controller.js';
 import { CouponsService } from './coupons.service.js';
 import { HealthController } from './health.controller.js';
+import { MailService } from './mail.service.js';
 import { OrdersRepository } from './orders.repository.js';
 import { OrdersService } from './orders.service.js';
 import { PaymentsService } from './payments.service.js';
@@ -21,6 +22,7 @@ import { UpstreamClient } from './upstream.client.js';
   providers: [
     ChargeStep,
     CouponsService,
+    MailService,
     OrdersRepository,
     OrdersService,
     PaymentsService,

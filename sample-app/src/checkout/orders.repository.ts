@@ -1,4 +1,5 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { PromiseLogicError } from 'nestjs-promise-logic';
 import { UndoJournal } from 'nestjs-promise-logic/durable';
 import { Database } from '../database/database.js';
 import type { Charge } from './charge.step.js';
@@ -28,9 +29,14 @@ export class OrdersRepository implements OnModuleInit {
 
   /** One commit saves the order and makes its charge and reservation stand, whatever crashes. */
   async save(order: Order): Promise<void> {
-    await this.db.transaction(async (tx) => {
-      await tx.query('INSERT INTO sample_orders (details) VALUES ($1)', [order]);
-      await this.journal.commit(tx);
-    });
+    try {
+      await this.db.transaction(async (tx) => {
+        await tx.query('INSERT INTO sample_orders (details) VALUES ($1)', [order]);
+        await this.journal.commit(tx);
+      });
+    } catch (cause) {
+      if (cause instanceof PromiseLogicError) throw cause;
+      throw new PromiseLogicError('Could not save the order', { type: 'SAVE_ERROR', cause });
+    }
   }
 }

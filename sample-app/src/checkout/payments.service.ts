@@ -1,22 +1,16 @@
 import { Injectable } from '@nestjs/common';
-import { Atomic, inputs, MaxTimer, Or, Xor, type Undoable } from 'nestjs-promise-logic';
+import { Atomic, inputs, Or, xor, type Undoable } from 'nestjs-promise-logic';
 import { ChargeStep, type Charge } from './charge.step.js';
 
 @Injectable()
 export class PaymentsService {
   constructor(private readonly chargeStep: ChargeStep) {}
 
-  // The time limit is inside: around the `@Atomic`, it could answer 504 while the charge commits.
+  /** Exactly one provider may take the money. If both do, both charges are refunded. */
   @Atomic({ undoTimeout: 500 })
   async pay(amount: number): Promise<Charge> {
-    return this.chargeExactlyOne(amount);
-  }
-
-  /** Exactly one provider may take the money. If both do, both charges are refunded. */
-  @MaxTimer(2000, 'The payment providers are too slow')
-  @Xor({ name: 'payment' })
-  private chargeExactlyOne(amount: number): Promise<Charge> {
-    return inputs(this.charges(amount));
+    const payment = xor(this.charges(amount), { name: 'payment' });
+    return payment.maxTimer(2000, 'The payment providers are too slow');
   }
 
   /** Tries the card, and the wallet only if that fails. The caller's `@Atomic` can take it back. */

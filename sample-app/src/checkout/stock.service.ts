@@ -1,17 +1,13 @@
 import { Injectable } from '@nestjs/common';
-import { PromiseLogicService } from 'nestjs-promise-logic';
-import type { naming } from './logic.config.js';
+import { step } from 'nestjs-promise-logic';
 import { ReserveStep, type Reservation } from './reserve.step.js';
 
 @Injectable()
 export class StockService {
-  constructor(
-    private readonly logic: PromiseLogicService<typeof naming>,
-    private readonly reserveStep: ReserveStep,
-  ) {}
+  constructor(private readonly reserveStep: ReserveStep) {}
 
-  async reserve(sku: string): Promise<Reservation> {
-    return this.logic.need_step(this.reserveStep.with({ sku }), {
+  reserve(sku: string): Promise<Reservation> {
+    return step(this.reserveStep.with({ sku }), {
       name: 'stock',
       errorType: 'STOCK_ERROR',
       errorMessage: 'Could not reserve the stock',

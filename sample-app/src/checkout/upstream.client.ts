@@ -6,12 +6,12 @@ export type UpstreamName =
   | 'wallet'
   | 'stock'
   | 'catalog'
+  | 'mail'
   | `feed-${'a' | 'b' | 'c'}`
   | `${'carrier' | 'coupon'}-${'a' | 'b'}`;
 
 export const UPSTREAM_ORIGINS = Symbol('UpstreamOrigins');
 
-// A gate never aborts a write, so it needs a time limit of its own.
 const WRITE_TIMEOUT_MS = 10_000;
 
 @Injectable()
@@ -36,7 +36,12 @@ export class UpstreamClient {
     });
   }
 
-  /** It also succeeds if there is no such record, and the upstream then refuses that id. */
+  /** Succeeds again if it is repeated. */
+  refund(name: UpstreamName, receipt: string, signal: AbortSignal): Promise<void> {
+    return this.call(name, `/receipts/${receipt}`, { method: 'DELETE', signal });
+  }
+
+  /** Also succeeds if there is no such record, and the upstream then refuses that id. */
   cancel(name: UpstreamName, id: string, signal: AbortSignal): Promise<void> {
     return this.call(name, `/records/${id}`, { method: 'DELETE', signal });
   }

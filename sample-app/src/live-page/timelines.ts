@@ -62,6 +62,23 @@ export class Timelines implements NestInterceptor, GateObserver {
     return this.request.run({ gates, origin: performance.now() }, () => next.handle());
   }
 
+  /** Adds work that is no gate, such as a transaction, to the current request's timeline. */
+  async record<T>(key: string, work: () => Promise<T>): Promise<T> {
+    const request = this.request.getStore();
+    if (!request) return work();
+    const start = performance.now() - request.origin;
+    let fate = FATES.rejected;
+    try {
+      const result = await work();
+      fate = FATES.fulfilled;
+      return result;
+    } finally {
+      const row = { key, fate, start, end: performance.now() - request.origin, hedged: false };
+      const outcome = fate === FATES.fulfilled ? 'passed' : 'failed';
+      request.gates.push({ label: `${key} (await)`, outcome, rows: [row] });
+    }
+  }
+
   onStart(call: GateCall): void {
     const request = this.request.getStore();
     if (!request) return;

@@ -17,7 +17,7 @@ export interface UpstreamState {
 
 export interface Happening {
   at: number;
-  what: 'charged' | 'refunded' | 'reserved' | 'released' | 'killed' | 'started';
+  what: 'charged' | 'refunded' | 'reserved' | 'released' | 'mailed' | 'killed' | 'started';
   detail: string;
 }
 
@@ -27,6 +27,7 @@ export interface Overview {
   history: Happening[];
   charges: number;
   reservations: number;
+  mails: number;
 }
 
 const HISTORY = 8;
@@ -51,7 +52,8 @@ export class Simulation implements Controls {
 
   constructor(private readonly killCheckout?: () => void) {
     this.faults = { save: false, ...(killCheckout && { kill: false }) };
-    const { card, wallet, stock } = this.upstreams;
+    const { card, wallet, stock, mail } = this.upstreams;
+    mail.events.on('created', ({ sku }: Entry) => this.note('mailed', `${sku}`));
     stock.events.on('created', ({ sku }: Entry) => this.note('reserved', `${sku}`));
     stock.events.on('deleted', ({ sku }: Entry) => this.note('released', `${sku}`));
     for (const { events, name } of [card, wallet]) {
@@ -82,13 +84,14 @@ export class Simulation implements Controls {
   }
 
   async overview(): Promise<Overview> {
-    const { card, wallet, stock } = this.upstreams;
+    const { card, wallet, stock, mail } = this.upstreams;
     return {
       upstreams: this.all.map(stateOf),
       faults: this.faults,
       history: this.history,
       charges: card.records.size + wallet.records.size,
       reservations: stock.records.size,
+      mails: mail.records.size,
     };
   }
 

@@ -10,7 +10,7 @@ export type Mode = (typeof MODES)[number];
 /** The answer to a read, or `undefined` for a 404. */
 export type Lookup = (query: URLSearchParams) => object | undefined;
 
-/** A charge or a reservation. */
+/** A charge, a reservation or a mail. */
 export type Entry = Record<string, unknown>;
 
 type Reply = [status: number, body: object];
@@ -27,6 +27,7 @@ export class Upstream {
   /** Emits `created` and `deleted` with the record, before it replies. */
   readonly events = new EventEmitter().setMaxListeners(0);
   private readonly cancelled = new Set<string>();
+  private readonly idByReceipt = new Map<string, string>();
 
   constructor(
     readonly name: string,
@@ -75,9 +76,9 @@ export class Upstream {
 
   private answer({ method, url = '/' }: IncomingMessage, body: object): Reply {
     const { pathname, searchParams } = new URL(url, 'http://upstream');
-    const id = pathname.split('/')[2];
-    // A write that it refused is undone too. Were that to fail as well, every payment that passes
-    // over the wallet, which starts down, would leave an undo to retry.
+    const [, kind, key] = pathname.split('/');
+    const id = kind === 'receipts' ? (this.idByReceipt.get(key) ?? key) : key;
+    // Even while it is down, it can cancel a write that it never took.
     if (method === 'DELETE' && !this.records.has(id)) return this.delete(id);
     if (this.mode === 'down') return [503, { error: `${this.name} is down` }];
     if (method === 'PUT') return this.create(id, body);
@@ -88,7 +89,9 @@ export class Upstream {
 
   private create(id: string, body: object): Reply {
     if (this.cancelled.has(id)) return [409, { error: 'This id has been cancelled' }];
-    const record = { ...body, id, provider: this.name };
+    const receipt = `${this.name}-${this.idByReceipt.size + 1}`;
+    const record = { ...body, id, provider: this.name, ...('amount' in body && { receipt }) };
+    this.idByReceipt.set(receipt, id);
     this.records.set(id, record);
     this.events.emit('created', record);
     return [201, record];

@@ -27,6 +27,7 @@ const PLAN: Record<UpstreamName, [Mode, number, Lookup?]> = {
   'coupon-a': ['up', 15, () => ({ percentOff: 10 })],
   'coupon-b': ['up', 45, () => ({ percentOff: 5 })],
   catalog: ['up', 10, product],
+  mail: ['up', 10],
 };
 
 export function createUpstreams(): Record<UpstreamName, Upstream> {
