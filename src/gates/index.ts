@@ -69,6 +69,6 @@ export { undoable } from './inputs/undoable.js';
 // An app that emits declarations has to name these, wherever it leaves a type to be inferred.
 export type { NamedStep } from './api/factory.js';
 export type { Step } from './api/gate-types.js';
-export type { ErrorSummary } from './errors/explain.js';
+export type { ErrorSummary } from './errors/describe.js';
 export type { Brought, ObservableLike } from './types/input-types.js';
 export type { Given } from './types/type-argument.js';

@@ -18,26 +18,30 @@ export {
   timedOut,
   type Cancellation,
 } from './errors/cancellation.js';
-export { isGateFailure } from './errors/details.js';
-export { describeReason, describeWithCause, drawTree, summarize } from './errors/explain.js';
-export { builtInType, messageForClient, timeoutError, type Interrupted } from './errors/failure.js';
-export { allAlike, causesOf, JOURNAL_ERROR, reasonsBehind } from './errors/reasons.js';
-export { traceOf } from './errors/trace.js';
+export {
+  allAlike,
+  causesOf,
+  isGateFailure,
+  JOURNAL_ERROR,
+  reasonsBehind,
+} from './errors/reasons.js';
+export {
+  describeReason,
+  describeWithCause,
+  drawTree,
+  summarize,
+  traceOf,
+} from './errors/describe.js';
+export { builtInType, messageForClient, timeoutError, type Interrupted } from './errors/error.js';
 export { abandon } from './inputs/abandon.js';
 export { completion } from './inputs/completion.js';
 export { isUndoableOrOptional, isWork } from './inputs/kinds.js';
 export { brought } from './inputs/optional.js';
 export { BRIDGED, contentsOf, RESULT_SCAN_LIMIT, strayError } from './inputs/strays.js';
-export {
-  isStatefulUndoable,
-  neverRan,
-  statefulUndoable,
-  type Write,
-} from './inputs/undoable.js';
+export { isStatefulUndoable, neverRan, statefulUndoable, type Write } from './inputs/undoable.js';
 export { watch } from './inputs/watch.js';
-export { failureKinds } from './rules/count.js';
+export { failureKinds, RULES, STEP_RULE, TIMER_RULE } from './rules/table.js';
 export { MAJORITY, NO_SETTINGS, type Settings } from './rules/options.js';
-export { RULES, STEP_RULE, TIMER_RULE } from './rules/table.js';
 export { scopeOf } from './scope/consumers.js';
 export {
   currentAtomic,

@@ -1,6 +1,6 @@
 import { checkBoolean, checkSignal, optionsReader } from '../support/arguments.js';
-import { addCallers, amongCallers } from '../errors/callers.js';
-import { abortError } from '../errors/failure.js';
+import { addCallers, amongCallers } from '../errors/async-stack.js';
+import { abortError } from '../errors/error.js';
 import { onAbort } from '../support/on-abort.js';
 
 export interface WaitOptions {

@@ -1,6 +1,6 @@
 import type { Job } from '../engine/job.js';
 import type { GateRun, Sink } from '../engine/gate-run.js';
-import { addCallers } from '../errors/callers.js';
+import { addCallers } from '../errors/async-stack.js';
 import { LEFT } from '../errors/cancellation.js';
 import { PromiseLogicError } from '../errors/error.js';
 import type { Tally } from '../rules/tally.js';

@@ -1,7 +1,6 @@
-import { addCallers, amongCallers, nameCallers, withoutStack } from '../errors/callers.js';
+import { addCallers, amongCallers, nameCallers, withoutStack } from '../errors/async-stack.js';
 import { byCaller, failed, leakHint, timedOut, type Cancellation } from '../errors/cancellation.js';
-import { PromiseLogicError } from '../errors/error.js';
-import { abortError, timeoutError, type Interrupted } from '../errors/failure.js';
+import { abortError, PromiseLogicError, timeoutError, type Interrupted } from '../errors/error.js';
 import { watchPromise } from '../inputs/watch.js';
 import { SCOPE } from '../scope/consumers.js';
 import { currentScope } from '../scope/current.js';

@@ -1,4 +1,4 @@
-import { timeoutError } from '../errors/failure.js';
+import { timeoutError } from '../errors/error.js';
 import { completion } from '../inputs/completion.js';
 import type { Write } from '../inputs/undoable.js';
 import { outsideScopes } from '../scope/current.js';

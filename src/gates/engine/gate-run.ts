@@ -1,4 +1,4 @@
-import { withoutStack } from '../errors/callers.js';
+import { withoutStack } from '../errors/async-stack.js';
 import {
   decided,
   DECIDED,
@@ -6,19 +6,17 @@ import {
   timedOut,
   type Cancellation,
 } from '../errors/cancellation.js';
-import type { PromiseLogicError } from '../errors/error.js';
-import type { Interrupted } from '../errors/failure.js';
+import { type Interrupted, type PromiseLogicError } from '../errors/error.js';
 import { abandon } from '../inputs/abandon.js';
 import { isUndoableOrOptional } from '../inputs/kinds.js';
 import { unwrap } from '../inputs/optional.js';
 import { isShortList, readInputs } from '../inputs/read.js';
 import { checkInput, checkResult } from '../inputs/strays.js';
 import { watch, watchPlain } from '../inputs/watch.js';
-import { tallyFor } from '../rules/count.js';
+import { tallyFor, type Tally } from '../rules/tally.js';
 import { NO_SETTINGS, type Settings } from '../rules/options.js';
 import { ruleError } from '../rules/rule-error.js';
 import { TIMER_RULE, type Rule } from '../rules/table.js';
-import type { Tally } from '../rules/tally.js';
 import { SCOPE } from '../scope/consumers.js';
 import { insideScope } from '../scope/current.js';
 import { Scope } from '../scope/scope.js';
@@ -163,7 +161,7 @@ export class GateRun extends Call {
   #startReporter(size: number): void {
     const { host, rule } = this;
     // A plain function has no app of its own, and so reports to that of the `atomic` around it.
-    const isPlain = host === DEFAULT_HOST && !rule.relays;
+    const isPlain = host === DEFAULT_HOST && !rule.isTimer;
     const observers = isPlain ? this.policy.observers : host.observers;
     if (!observers?.length) return;
     const call = { gate: rule.name as GateCall['gate'], name: this.settings.name, size };
@@ -314,7 +312,7 @@ export class GateRun extends Call {
   }
 
   #checkResult(key: InputKey, value: object, isOfTask: boolean): void {
-    if (!this.rule.relays) this.#warn(checkResult(this.rule.name, key, value, isOfTask));
+    if (!this.rule.isTimer) this.#warn(checkResult(this.rule.name, key, value, isOfTask));
   }
 
   #screen(job: Job, value: unknown): Screened {
@@ -371,8 +369,8 @@ export class GateRun extends Call {
     const verdict = tally && rule.judge(tally);
     if (!verdict) return;
     if (verdict === 'passed') {
-      if (!tally.pending || !rule.yields.several || answersEarly(settings))
-        this.#succeed(rule.yields.build(tally));
+      if (!tally.pending || !rule.output.several || answersEarly(settings))
+        this.#succeed(rule.output.build(tally));
       return;
     }
     const hasOwnError = (settings.errorType ?? settings.errorMessage) !== undefined;
@@ -459,7 +457,7 @@ export class GateRun extends Call {
     let hasDropped = false;
     for (const job of jobs) {
       if (!job || job.role === 'straggler') continue;
-      const isGiven = rule.streams || (passed && rule.yields.holds?.(passed, job.index) !== false);
+      const isGiven = rule.streams || (passed && rule.output.keeps?.(passed, job.index) !== false);
       if (job.role === 'counted' && isGiven) continue;
       job.drop(why);
       hasDropped = true;

@@ -1,6 +1,6 @@
 import type { PromiseLogicError } from '../errors/error.js';
 import { redact } from '../support/redact.js';
-import { traceOf } from '../errors/trace.js';
+import { traceOf } from '../errors/describe.js';
 import { NO_SETTINGS, type Settings } from '../rules/options.js';
 import type { Rule } from '../rules/table.js';
 import { isObject } from '../support/values.js';

@@ -1,5 +1,5 @@
 import { DISCARDED, timedOut, type Cancellation } from '../errors/cancellation.js';
-import { timeoutError } from '../errors/failure.js';
+import { timeoutError } from '../errors/error.js';
 import { abandon } from '../inputs/abandon.js';
 import { isTask, isUndoableOrOptional } from '../inputs/kinds.js';
 import { isWrapped, type Wrapped } from '../inputs/optional.js';
@@ -305,7 +305,7 @@ export class Job implements Owner {
   #onReason(reason: unknown): void {
     if (this.role === 'dropped' && this.isWriting) this.#gate.onLateRejection(this, reason);
     // A timer only passes a failure on, and takes nothing back from a `then` callback.
-    if (!this.#gate.rule.relays) this.#nestedGate?.consumers.giveBack();
+    if (!this.#gate.rule.isTimer) this.#nestedGate?.consumers.giveBack();
     this.#finish(false, reason);
   }
 
@@ -376,7 +376,7 @@ export class Job implements Owner {
   #warnIfNotUndone(): void {
     const { rule, host } = this.#gate;
     const nested = this.#nestedGate;
-    if (!rule.relays && nested?.consumers.isTaken && !nested.isDiscarded && nested.holdsWork)
+    if (!rule.isTimer && nested?.consumers.isTaken && !nested.isDiscarded && nested.holdsWork)
       warnOnce(host, takenByThen(rule.name, this.key));
   }
 

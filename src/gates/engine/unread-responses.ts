@@ -13,15 +13,15 @@ export class UnreadResponses {
   }
 
   /** `passed` is unset after a failure, whose error gives the caller all that had arrived. */
-  close({ yields }: Rule, passed: Tally | undefined): void {
+  close({ output }: Rule, passed: Tally | undefined): void {
     const responses = this.#byIndex;
     this.#byIndex = new Map();
     for (const [index, response] of responses) {
       const result = passed?.result(index);
       const given =
         result?.status === 'fulfilled'
-          ? result.value === response && (yields.gives ?? yields.holds)?.(passed!, index) !== false
-          : !passed || yields.reasons;
+          ? result.value === response && (output.gives ?? output.keeps)?.(passed!, index) !== false
+          : !passed || output.reasons;
       if (given) this.#given.add(response);
     }
     for (const response of responses.values()) this.release(response);

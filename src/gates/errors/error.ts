@@ -1,8 +1,17 @@
-import { DETAILS, isGateFailure, type ErrorKind, type InputResult } from './details.js';
-import { drawTree, summarize, type ErrorSummary } from './explain.js';
-import { traceOf } from './trace.js';
+import type { InputKey } from '../types/input-types.js';
+import type { ErrorKind } from '../types/names.js';
+import { drawTree, summarize, traceOf, type ErrorSummary } from './describe.js';
+import { DETAILS, isGateFailure } from './reasons.js';
 
-export { DETAILS, type ErrorKind, type InputResult };
+export type { ErrorKind };
+
+/** One input's state when its gate failed. `key` is set for named inputs. */
+export type InputResult = { key?: InputKey } & (
+  | { status: 'fulfilled'; value: unknown }
+  | { status: 'rejected'; reason: unknown }
+  | { status: 'pending' }
+  | { status: 'skipped' }
+);
 
 export interface PromiseLogicErrorDetails {
   type: string;
@@ -114,3 +123,51 @@ export class PromiseLogicError extends Error {
     return `${this.explain()}\n${traceOf(this)}`;
   }
 }
+
+/** The `type` that a gate's error has when no `errorType` replaces it. */
+export function builtInType(gate: string, kind: ErrorKind): string {
+  if (kind === 'timeout') return 'TIMEOUT_ERROR';
+  if (kind === 'aborted') return 'ABORT_ERROR';
+  return `${gate.replace(/[A-Z]/, '_$&').toUpperCase()}_ERROR`;
+}
+
+/** The call that a time limit or an abort has cut short. */
+export interface Interrupted {
+  gate: string;
+  name?: string | undefined;
+  errorType?: string | undefined;
+  results?: InputResult[] | undefined;
+}
+
+function interruption(
+  kind: ErrorKind,
+  message: string,
+  { gate, name, errorType, results = [] }: Interrupted,
+  extra?: object,
+): PromiseLogicError {
+  return new PromiseLogicError(message, {
+    type: builtInType(gate, kind),
+    gate,
+    kind,
+    gateName: name,
+    results,
+    surfaces: !!errorType,
+    ...extra,
+  });
+}
+
+export const timeoutError = (
+  call: Interrupted,
+  ms: number,
+  message = `Promise timed out after ${ms} ms`,
+): PromiseLogicError => interruption('timeout', message, call);
+
+/** `advice` is for the developer, and is left out of a reply. */
+export function abortError(call: Interrupted, cause: unknown, advice?: string): PromiseLogicError {
+  const message = `${call.gate} was aborted`;
+  if (advice === undefined) return interruption('aborted', message, call, { cause });
+  return interruption('aborted', `${message}. ${advice}`, call, { cause, publicMessage: message });
+}
+
+export const messageForClient = (error: PromiseLogicError): string =>
+  error[DETAILS].publicMessage ?? error.message;

@@ -1,8 +1,15 @@
-import { isGateFailure, type GateFailure } from './details.js';
+// Looks inside a thrown value: whether a gate made it, and which errors lie behind it.
+import type { PromiseLogicError } from './error.js';
 
 const MAX_CAUSES = 8;
 
 export const JOURNAL_ERROR = 'JOURNAL_ERROR';
+
+// Registered symbols are shared by the ESM and CommonJS builds, where the classes are not.
+export const DETAILS = Symbol.for('nestjs-promise-logic.error');
+
+export const isGateFailure = (value: unknown): value is PromiseLogicError =>
+  DETAILS in Object(value);
 
 /** The chain of `error`'s causes, nearest first. It is bounded, and stops at a cycle. */
 export function causesOf(error: unknown): unknown[] {
@@ -22,7 +29,7 @@ export function causesOf(error: unknown): unknown[] {
 }
 
 /** The rejections that failed a gate: none if it timed out or had too many successes. */
-function rejectionsOf(error: GateFailure): unknown[] {
+function rejectionsOf(error: PromiseLogicError): unknown[] {
   if (error.kind !== 'too-few' || error.type === JOURNAL_ERROR) return [];
   return error.results.length || error.cause === undefined ? error.errors : [error.cause];
 }

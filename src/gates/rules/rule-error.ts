@@ -1,11 +1,11 @@
 import {
-  DETAILS,
+  builtInType,
   PromiseLogicError,
   type ErrorKind,
   type InputResult,
   type PromiseLogicErrorDetails,
 } from '../errors/error.js';
-import { builtInType } from '../errors/failure.js';
+import { DETAILS } from '../errors/reasons.js';
 import { showSafely } from '../support/values.js';
 import type { Settings } from './options.js';
 import type { Rule } from './table.js';

@@ -14,7 +14,7 @@ import {
   mergeSettings,
   type Settings,
 } from './options.js';
-import type { Tally } from './tally.js';
+import { tallyFor, type Tally } from './tally.js';
 
 /** `undefined` while the outcome is still open. */
 export type Verdict = 'passed' | ErrorKind | undefined;
@@ -33,7 +33,7 @@ interface Output {
   /** Whether the caller gets the reasons, which can hold the values that `accept` refused. */
   reasons?: boolean;
   /** Whether a fulfilled input is kept, as by default. Otherwise it is undone. */
-  holds?(tally: Tally, index: number): boolean;
+  keeps?(tally: Tally, index: number): boolean;
   /** Whether the caller gets the value of an input that is kept, as by default. */
   gives?(tally: Tally, index: number): boolean;
 }
@@ -48,8 +48,8 @@ interface Traits {
   compares?: boolean;
   /** It rejects with its input's own reason, unless it has an `errorType` or `errorMessage`. */
   passesReason?: boolean;
-  /** It passes its input's result on unchecked, even an Observable or a list of undoables. */
-  relays?: boolean;
+  /** It is `maxTimer`, which passes any result on unchecked, even an Observable. */
+  isTimer?: boolean;
   /** If a nested gate with an `errorType` fails it, its own error takes that type and message. */
   surfaces?: boolean;
 }
@@ -60,7 +60,7 @@ export interface Rule extends Required<Traits> {
   words: string;
   judge: Condition[1];
   need: Threshold;
-  yields: Output;
+  output: Output;
   /** The options that the gate takes, each with its check. */
   takes: Record<string, Check>;
   /** Checks `options`, and merges them into `base`. */
@@ -128,7 +128,7 @@ const values: Output = { build: (t) => t.values(), several: true };
 const winner: Output = { build: (t) => t.value(t.winner) };
 const agreed: Output = {
   ...winner,
-  holds: (t, index) => t.poll!.grouping!.members.has(index),
+  keeps: (t, index) => t.poll!.grouping!.members.has(index),
   gives: (t, index) => index === t.winner,
 };
 const reason: Output = { build: (t) => t.reasons()[0 as never], reasons: true };
@@ -136,7 +136,7 @@ const reasons: Output = {
   build: (t) => t.reasons(),
   several: true,
   reasons: true,
-  holds: () => false,
+  keeps: () => false,
 };
 const outcomes: Output = { build: (t) => t.outcomes(), reasons: true };
 const nothing: Output = { build: () => undefined, reasons: true };
@@ -168,15 +168,15 @@ const NO_TRAITS: Required<Traits> = {
   streams: false,
   compares: false,
   passesReason: false,
-  relays: false,
+  isTimer: false,
   surfaces: false,
 };
 
-function ruleOf(name: string, [[words, judge], need, yields, takes, traits]: Row): Rule {
+function ruleOf(name: string, [[words, judge], need, output, takes, traits]: Row): Rule {
   const readOwn = optionsReader<Settings>(name, takes);
   const read: Rule['read'] = (options, base = NO_SETTINGS) =>
     mergeSettings(base, readOwn(options), name);
-  return { name, words, judge, need, yields, takes, read, ...NO_TRAITS, ...traits };
+  return { name, words, judge, need, output, takes, read, ...NO_TRAITS, ...traits };
 }
 
 export const RULES = Object.fromEntries(
@@ -187,4 +187,18 @@ const ONE_INPUT: Traits = { single: true, passesReason: true };
 
 export const STEP_RULE = ruleOf('step', [every, one, winner, GATE, ONE_INPUT]);
 /** `maxTimer` over a promise or a task is a step with a time limit. */
-export const TIMER_RULE: Rule = { ...STEP_RULE, name: 'maxTimer', relays: true };
+export const TIMER_RULE: Rule = { ...STEP_RULE, name: 'maxTimer', isTimer: true };
+
+/** The kinds of error that a rule can give. They are found by trying it, so no list goes stale. */
+export function failureKinds(rule: Rule): ErrorKind[] {
+  const total = rule.single ? 1 : 3;
+  return [...Array(total + 1).keys()].flatMap((fulfilled) => {
+    const tally = tallyFor(rule, { count: 2 }, total);
+    for (let index = 0; index < total; index++) {
+      if (index < fulfilled) tally.vote(index, index, index);
+      else tally.reject(index, undefined);
+    }
+    const verdict = rule.judge(tally);
+    return verdict && verdict !== 'passed' ? [verdict] : [];
+  });
+}

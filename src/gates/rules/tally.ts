@@ -1,6 +1,9 @@
 import type { InputResult } from '../errors/error.js';
 import type { InputKey, Names } from '../types/input-types.js';
-import type { Poll } from './poll.js';
+import { EqualValues, NearValues, type Grouping } from './agreement.js';
+import type { Settings } from './options.js';
+import type { Rule } from './table.js';
+import { weigh } from './weights.js';
 
 /** The cell of an input that has not fulfilled. Values are not wrapped, so `and` returns the cells. */
 class NoValue {
@@ -165,4 +168,58 @@ function shaped(items: unknown[], names: Names | undefined): object {
   const object: Record<InputKey, unknown> = {};
   for (let index = 0; index < keys.length; index++) object[keys[index]] = items[index];
   return object;
+}
+
+/** The vote count of a gate whose inputs have weights, or whose values have to agree. */
+class Poll {
+  /** The weight of all the inputs. */
+  readonly total: number;
+  /** The weight of the inputs that have not answered. */
+  undecided: number;
+  /** The largest rounding error in a sum of the weights: 0.1 + 0.2 is not 0.3. */
+  readonly rounding: number;
+  readonly grouping: Grouping | undefined;
+  readonly #weights: readonly number[] | undefined;
+  #fulfilledWeight = 0;
+
+  constructor(inputs: number, weights: number[] | undefined, grouping: Grouping | undefined) {
+    this.#weights = weights;
+    this.grouping = grouping;
+    this.total = this.undecided = weights?.reduce((sum, weight) => sum + weight, 0) ?? inputs;
+    const exact = weights?.every(Number.isInteger) ?? true;
+    this.rounding = exact ? 0 : 4 * inputs * this.total * Number.EPSILON;
+  }
+
+  /** The weight that counts towards the threshold. */
+  get votes(): number {
+    return this.grouping?.weight ?? this.#fulfilledWeight;
+  }
+
+  weightOf(index: number): number {
+    return this.#weights?.[index] ?? 1;
+  }
+
+  vote(index: number, compared: unknown): void {
+    const weight = this.weightOf(index);
+    this.grouping?.add(index, weight, compared);
+    this.#fulfilledWeight += weight;
+    this.undecided -= weight;
+  }
+
+  abstain(index: number): void {
+    this.undecided -= this.weightOf(index);
+  }
+}
+
+const groupingFor = ({ tolerance }: Settings): Grouping =>
+  tolerance === undefined ? new EqualValues() : new NearValues(tolerance);
+
+/** The empty tally of one call, which counts as the rule and the options say. */
+export function tallyFor(rule: Rule, settings: Settings, total: number, names?: Names): Tally {
+  if (!rule.compares && !settings.weights)
+    return new Tally(total, rule.need(total, settings, rule.name), names);
+  const weights =
+    settings.weights && weigh(settings.weights, names?.keys ?? [...Array(total).keys()], rule.name);
+  const poll = new Poll(total, weights, rule.compares ? groupingFor(settings) : undefined);
+  return new Tally(total, rule.need(poll.total, settings, rule.name, poll.rounding), names, poll);
 }

@@ -1,8 +1,9 @@
-import { isGateFailure, type ErrorKind, type GateFailure, type InputResult } from './details.js';
-import { causesOf } from './reasons.js';
+// Errors as text for a log: bounded in size, with no input's value and no credentials.
 import { redact } from '../support/redact.js';
-import type { InputKey } from '../types/input-types.js';
 import { oneLine, show, showSafely } from '../support/values.js';
+import type { InputKey } from '../types/input-types.js';
+import type { ErrorKind, InputResult, PromiseLogicError } from './error.js';
+import { causesOf, isGateFailure } from './reasons.js';
 
 /** What `PromiseLogicError.toJSON()` gives. Reasons are one line each, and values are left out. */
 export interface ErrorSummary {
@@ -20,6 +21,8 @@ export interface ErrorSummary {
 
 const MAX_DEPTH = 8;
 const MAX_ENTRIES = 20;
+const MAX_ERRORS = 12;
+const MAX_FRAMES = 20;
 
 /** One short line for anything thrown, without credentials. */
 export function describeReason(reason: unknown): string {
@@ -47,7 +50,7 @@ export function describeWithCause(reason: unknown, describe: typeof describeReas
 
 /** `budget` is shared by all levels, so that a wide and deep tree stays short too. */
 export function summarize(
-  error: GateFailure,
+  error: PromiseLogicError,
   budget: { entries: number },
   depth: number,
   describe = describeReason,
@@ -94,4 +97,47 @@ export function drawTree(summary: ErrorSummary, indent = '\n  '): string {
       text += `, ${typeof reason === 'string' ? reason : drawTree(reason, `${indent}  `)}`;
   }
   return omitted ? `${text}${indent}... and ${omitted} more` : text;
+}
+
+/** A stack without its first lines, which repeat the message with its credentials unmasked. */
+function framesOf(error: unknown): string {
+  try {
+    const { stack, message } = Object(error) as Partial<Error>;
+    if (typeof stack !== 'string') return '';
+    return (message ? stack.replace(message, '') : stack)
+      .split('\n')
+      .filter((line) => /^\s+at /.test(line))
+      .slice(0, MAX_FRAMES)
+      .map((line) => `\n${line.replace(/\p{Cc}/gu, encodeURI)}`)
+      .join('');
+  } catch {
+    return '';
+  }
+}
+
+/** The reasons of `error`'s inputs and its own cause, each with its label in the log. */
+function nestedErrors(error: unknown): [label: string, error: unknown][] {
+  const causes = causesOf(error)
+    .slice(0, 1)
+    .map((cause): [string, unknown] => ['Caused by ', cause]);
+  if (!isGateFailure(error)) return causes;
+  const reasons = error.results
+    .flatMap((result, index) => ('reason' in result ? [{ key: index, ...result }] : []))
+    .slice(0, MAX_ERRORS)
+    .map(({ key, reason }): [string, unknown] => [`Input ${oneLine(String(key))}: `, reason]);
+  return [...reasons, ...causes];
+}
+
+/** For a log: the stack of `error`, then those of its reasons and their causes. Bounded, and redacted. */
+export function traceOf(error: unknown, describe = describeReason): string {
+  const seen = new Set<unknown>();
+  const parts: string[] = [];
+  const visit = (label: string, link: unknown): void => {
+    if (seen.has(link) || seen.size === MAX_ERRORS) return;
+    seen.add(link);
+    parts.push(label + describe(link) + framesOf(link));
+    for (const next of nestedErrors(link)) visit(...next);
+  };
+  visit('', error);
+  return parts.join('\n');
 }
