@@ -8,7 +8,15 @@ import {
   type PromiseLogic,
   type Step,
 } from '../gates/index.js';
-import { createGates, createStep, renameGates, show, stepName } from '../gates/internal.js';
+import {
+  createGates,
+  createStep,
+  renameGates,
+  show,
+  stepName,
+  type Assumed,
+} from '../gates/internal.js';
+import { createAfterCommit } from '../atomic/after-commit.js';
 import { createAtomic, type AtomicFunction } from '../atomic/atomic.js';
 import type { AppHost } from './app-host.js';
 import { getPromiseLogicToken } from './options.js';
@@ -25,10 +33,12 @@ const LIFECYCLE_HOOKS = [
 @Injectable()
 export class Service {
   constructor(@Optional() @Inject(HOST) injected?: AppHost) {
-    const host = unlessMocked(injected);
-    const gates = createGates(host ?? BARE_HOST);
+    const app = unlessMocked(injected);
+    const host = app ?? BARE_HOST;
+    const naming = app?.options ?? {};
+    const gates = createGates(host);
     const members: Record<string, unknown> = { ...gates, createFlipFlop };
-    const custom = renameGates(gates, host?.options ?? {});
+    const custom = renameGates(gates, naming);
     for (const [name, gate] of Object.entries(custom)) {
       if ((name in members && members[name] !== gate) || LIFECYCLE_HOOKS.includes(name)) {
         throw new TypeError(
@@ -36,11 +46,15 @@ export class Service {
         );
       }
     }
-    const step = createStep(host ?? BARE_HOST);
-    const atomic = createAtomic(host ?? BARE_HOST);
+    const step = createStep(host);
+    const extras = {
+      step,
+      atomic: createAtomic(host),
+      afterCommit: createAfterCommit(host),
+      [stepName(naming)]: step,
+    };
     // These give way to a subclass's method, and to a custom name.
-    const added = Object.entries({ step, atomic, [stepName(host?.options ?? {})]: step });
-    const free = added.filter(([name]) => !(name in this));
+    const free = Object.entries(extras).filter(([name]) => !(name in this));
     Object.assign(this, Object.fromEntries(free), members, custom);
   }
 }
@@ -49,8 +63,8 @@ export class Service {
 Object.defineProperty(Service, 'name', { value: 'PromiseLogicService' });
 
 /**
- * The gates, with the module's defaults and observers. Give it the module's naming to have the
- * custom names typed: `PromiseLogicService<typeof naming>`.
+ * The gates, `step`, `atomic` and `afterCommit`, with the module's defaults and observers. Give it
+ * the module's naming to have the custom names typed: `PromiseLogicService<typeof naming>`.
  */
 export type PromiseLogicService<N extends Naming = Record<never, never>> = Omit<
   typeof PromiseLogic,
@@ -58,10 +72,39 @@ export type PromiseLogicService<N extends Naming = Record<never, never>> = Omit<
 > &
   Omit<{ step: Step; atomic: AtomicFunction }, keyof NamedGates<N>> &
   NamedGates<N> &
-  NamedStep<N>;
+  NamedStep<N> &
+  Assumed<{
+    /** Runs `fn` after the outermost `atomic` has committed. A mock may leave this out. */
+    afterCommit: 'afterCommit' extends keyof NamedGates<N> ? unknown : (fn: () => unknown) => void;
+  }>;
+
+/** The compiler puts `any` for `N` when it compares a subclass with the class. */
+type NotAny<N extends Naming> = 0 extends 1 & N ? Naming : N;
 
 // A class cannot have members that depend on a type parameter, so a type and a value share the name.
-export const PromiseLogicService = Service as unknown as new () => PromiseLogicService;
+/**
+ * The injection token and the class of the service.
+ *
+ * @example
+ * ```ts
+ * @Injectable()
+ * class Prices {
+ *   constructor(private readonly logic: PromiseLogicService) {}
+ *
+ *   quote(): Promise<number> {
+ *     return this.logic.or(replicas);
+ *   }
+ * }
+ * ```
+ */
+export const PromiseLogicService = Service as unknown as {
+  /** What `new` gives, and the base of `extends PromiseLogicService<typeof naming>`. */
+  new <N extends Naming>(): PromiseLogicService<NotAny<N>>;
+  /** The base of a plain `extends`, so that the subclass may have an `afterCommit` of its own. */
+  new (): Omit<PromiseLogicService, 'afterCommit'>;
+  /** What `app.get(PromiseLogicService)` gives: the compiler infers from the last signature. */
+  new <N extends Naming>(): PromiseLogicService<NotAny<N>>;
+};
 
 /** Injects the instance that `PromiseLogicModule.register({ name })` added. */
 export const InjectPromiseLogic = (name: string): PropertyDecorator & ParameterDecorator =>

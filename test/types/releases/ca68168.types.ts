@@ -10,6 +10,7 @@ import {
   inputs,
   majority,
   MaxTimer,
+  Or,
   or,
   PromiseLogic,
   PromiseLogicError,
@@ -54,6 +55,7 @@ export const asValue = <T>(value: Awaited<T>): InputValue<Promise<T>> => value;
 export const anyOf = <I extends Inputs>(list: I) => or(list);
 
 // Code that reads an option, or builds what the package would.
+export const decorator: ReturnType<typeof And> = Or();
 export const report = (options: CommonOptions) => options.onUndoError?.(new Error(), 'charge');
 export const context: TaskContext = { signal: AbortSignal.abort(), key: 0 };
 export const call: GateCall = { gate: 'and', name: undefined, size: 1 };
