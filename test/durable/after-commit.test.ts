@@ -37,7 +37,11 @@ describe('with a transaction', () => {
   test.each([
     ['commits', (end) => end.resolve(), 1],
     ['rolls back', (end) => end.reject(new Error('refused')), 0],
-    ['outlasts the app', (end, live) => live.close().then(end.resolve), 0],
+    [
+      'outlasts the app',
+      (end, live) => live.close().then(() => end.resolve((live.dead = true))),
+      0,
+    ],
   ])('that is still open, and later %s', async (_, close, times) => {
     const live = await startReplica();
     const end = deferred();

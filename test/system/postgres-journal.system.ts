@@ -232,12 +232,12 @@ test.each(['serializable', 'repeatable read'])(
 );
 
 test('a default of serializable gets a warning if the journal may not get round it', async () => {
-  const { start, standing } = await createWorld(`${undoJournalSql()};
+  const { start, sql, standing } = await createWorld(`${undoJournalSql()};
     ALTER DATABASE $db SET default_transaction_isolation = 'serializable'`);
   const { warnings, write } = await start({ migrate: false });
   await Promise.all(Array.from({ length: 20 }, (_, ms) => atomic(() => after(ms).then(write))));
   expect([warnings, standing.size]).toEqual([[expect.stringMatching(/at SERIALIZABLE/)], 20]);
-  await start();
+  await sql(undoJournalSql());
   expect((await start({ migrate: false })).warnings).toEqual([]);
 });
 

@@ -87,8 +87,8 @@ export class Database {
       this.isSerializable = true;
       logger.warn(
         "The undo journal has to run at SERIALIZABLE, the database's default, where it can fail " +
-          `under load (${describeForLog(error)}). Start it once with migrate: true and the right to ` +
-          "create a procedure, or give it a pool with default_transaction_isolation = 'read committed'",
+          `under load (${describeForLog(error)}). Run the statement of undoJournalSql(table) ` +
+          'again, which adds what it needs',
       );
     }
   }

@@ -8,20 +8,29 @@ import type { Connection } from '../clients/index.js';
 const MAX_VALUES = 12;
 const USING = Array.from({ length: MAX_VALUES }, (_, index) => `args[${index + 1}]`).join(', ');
 
-// It has its caller's rights, so it lets nobody do more than they could without it.
-const createProcedure = (name: string): string => `DO $$ BEGIN
-  CREATE PROCEDURE ${name} (statement text, args text[], INOUT result text) LANGUAGE plpgsql AS '
-    DECLARE one record; found_rows json[] := ARRAY[]::json[];
-    BEGIN
-      COMMIT;
-      SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
-      FOR one IN EXECUTE statement USING ${USING} LOOP
-        found_rows := array_append(found_rows, row_to_json(one));
-      END LOOP;
-      result := array_to_json(found_rows);
-    END';
-EXCEPTION WHEN duplicate_function OR unique_violation THEN NULL;
-END $$`;
+const PROCEDURE = 'promise_logic_read_committed';
+
+const nameIn = (schema: string | undefined): string =>
+  schema ? `${schema}.${PROCEDURE}` : PROCEDURE;
+
+/**
+ * A block of PL/pgSQL that creates the procedure in a quoted schema, unless it is there. The procedure
+ * has its caller's rights, so it lets nobody do more than they could without it.
+ */
+export const createProcedure = (schema: string | undefined): string => `BEGIN
+      CREATE PROCEDURE ${nameIn(schema)} (statement text, args text[], INOUT result text)
+      LANGUAGE plpgsql AS '
+        DECLARE one record; found_rows json[] := ARRAY[]::json[];
+        BEGIN
+          COMMIT;
+          SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
+          FOR one IN EXECUTE statement USING ${USING} LOOP
+            found_rows := array_append(found_rows, row_to_json(one));
+          END LOOP;
+          result := array_to_json(found_rows);
+        END';
+    EXCEPTION WHEN duplicate_function OR unique_violation THEN NULL;
+    END`;
 
 const asText = (value: unknown): string | null =>
   value === null ? null : String(arrayAsText(value));
@@ -35,8 +44,7 @@ export async function atReadCommitted(
   schema: string,
   mayCreate: boolean,
 ): Promise<Connection> {
-  const name = `${schema}.promise_logic_read_committed`;
-  const call = `CALL ${name}($1::text, $2::text[], NULL)`;
+  const call = `CALL ${nameIn(schema)}($1::text, $2::text[], NULL)`;
   async function query<Row>(text: string, values: unknown[]): Promise<Row[]> {
     const [{ result }] = await db.query<{ result: string }>(call, [text, values.map(asText)]);
     return JSON.parse(result) as Row[];
@@ -44,7 +52,7 @@ export async function atReadCommitted(
   const probe = (): Promise<unknown> => query('SELECT 1', []);
   await probe().catch(async (error: unknown) => {
     if (!mayCreate) throw error;
-    await db.query(createProcedure(name), []);
+    await db.query(`DO $$ ${createProcedure(schema)} $$`, []);
     await probe();
   });
   return { query };

@@ -3,6 +3,7 @@ import { check } from '../../gates/internal.js';
 import { describeForLog } from '../../logging/describe.js';
 import { logger } from '../../logging/logger.js';
 import type { Connection } from '../clients/index.js';
+import { createProcedure } from './read-committed.js';
 import { COMMIT_NAME, DATABASE_ID } from './sql.js';
 
 export const DEFAULT_TABLE = 'promise_logic_undo';
@@ -56,17 +57,22 @@ const createSchema = (schema: string): string => `
  */
 export function undoJournalSql(table: string = DEFAULT_TABLE): string {
   const t = quote(checkTable(table, 'undoJournalSql: table'));
-  const schema = table.includes('.') ? createSchema(table.split('.')[0]) : '';
+  const schema = table.includes('.') ? table.split('.')[0] : undefined;
   return `DO $$ BEGIN
-  PERFORM pg_advisory_xact_lock(hashtextextended('nestjs-promise-logic', 0));${schema}
-  CREATE TABLE ${t} (
-    ${COLUMNS.map((column) => column.join(' ')).join(',\n    ')},
-    PRIMARY KEY (unit, id)
-  );
-  CREATE INDEX ON ${t} (name, due_at);
-  CREATE INDEX ON ${t} ${LIST_INDEX};
-  COMMENT ON TABLE ${t} IS '${LABEL}${FORMAT}';
-EXCEPTION WHEN duplicate_table THEN NULL;
+  PERFORM pg_advisory_xact_lock(hashtextextended('nestjs-promise-logic', 0));${schema ? createSchema(schema) : ''}
+  BEGIN
+    CREATE TABLE ${t} (
+      ${COLUMNS.map((column) => column.join(' ')).join(',\n      ')},
+      PRIMARY KEY (unit, id)
+    );
+    CREATE INDEX ON ${t} (name, due_at);
+    CREATE INDEX ON ${t} ${LIST_INDEX};
+    COMMENT ON TABLE ${t} IS '${LABEL}${FORMAT}';
+  EXCEPTION WHEN duplicate_table THEN NULL;
+  END;
+  IF current_setting('default_transaction_isolation') = 'serializable' THEN
+    ${createProcedure(schema && quote(schema))};
+  END IF;
 END $$`;
 }
 
