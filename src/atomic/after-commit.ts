@@ -6,6 +6,7 @@ import {
   DEFAULT_HOST,
   leakHint,
   noop,
+  testing,
   warnOnce,
   type Host,
 } from '../gates/internal.js';
@@ -19,9 +20,10 @@ export function createAfterCommit(own: Host): (fn: () => unknown) => void {
     // The plain function has no app of its own.
     const host = own === DEFAULT_HOST ? (atomic?.host ?? own) : own;
     const log = scope?.policy.log ?? host.log;
+    const call = (): Promise<void> => completion(fn());
+    const run = testing.hooks?.afterCommit(call) ?? call;
     const start = (): void => {
       const ticket = host.outstanding.add({ label: 'an afterCommit callback' });
-      const run = (): Promise<void> => completion(fn());
       void callSafely({ log }, 'An afterCommit callback', run).then(() => ticket.release());
     };
     if (!scope || !atomic) return start();

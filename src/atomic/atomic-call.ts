@@ -22,9 +22,11 @@ import {
   show,
   STEP_RULE,
   strayError,
+  testing,
   timeoutError,
   warnOnce,
   watch,
+  type AtomicHooks,
   type Cancellation,
   type CommitHook,
   type Host,
@@ -79,6 +81,7 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
   #body: Scope | undefined;
   readonly #context = new AbortableContext('atomic');
   #ticket: Ticket | undefined;
+  #testHooks: AtomicHooks | undefined;
   /** Whether the function's outcome reached the caller, and not a timer's error. */
   #hasAnswered = false;
 
@@ -100,6 +103,7 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
     this.#body = newFunctionScope(this, enclosing);
     if (!this.#isOutermost) this.#own.add(this.#body);
     this.#ticket = host.outstanding.add(this);
+    if (this.#isOutermost) this.#testHooks = testing.hooks?.atomic(this, name);
     this.#run(() => fn(this.#context));
   }
 
@@ -212,6 +216,7 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
 
   /** The one place where it is decided whether the work stands. */
   #decide(outcome: Outcome): void {
+    if (this.#testHooks) outcome = this.#testHooks.concluded(outcome);
     if (outcome.status === 'rejected')
       AbortableContext.abort(this.#context, failed(outcome.reason));
     this.#body!.end();
@@ -245,6 +250,7 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
     void this.#own.undoDiscarded();
     for (const start of this.afterCommit?.splice(0) ?? []) start();
     this.#ticket?.release();
+    this.#testHooks?.ended();
   }
 
   async #rollBack(cause: unknown): Promise<void> {
@@ -258,6 +264,7 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
     await (this.#isOutermost ? body.undo(wait) : this.#own.undoDiscarded(wait));
     body.prune();
     this.#ticket?.release();
+    this.#testHooks?.ended();
   }
 
   #answer(outcome: Outcome): void {

@@ -11,6 +11,7 @@ import {
   currentScope,
   DEFAULT_UNDO_TIMEOUT_MS,
   show,
+  testing,
   type Host,
   type OutermostAtomic,
   type Write,
@@ -26,6 +27,7 @@ import { createServices, type Services } from './services.js';
 import { startUpWarnings } from './start-up-warnings.js';
 import { STEP_JOURNAL, type AnyStep, type StepJournal } from './steps/durable-step.js';
 import { Registry } from './steps/registry.js';
+import { testControlOf } from './test-control.js';
 import { BEST_EFFORT_TIMEOUT_MS, waitAtMost } from './time.js';
 import { Recovery } from './undo/recovery.js';
 
@@ -65,8 +67,10 @@ export class Runtime {
         `${subject} must run inside an atomic: use @Atomic() or atomic(async () => ...)`,
       );
     const hook = (atomic.commitHook ??= new DurableAtomic(this.services, atomic));
-    if (hook instanceof DurableAtomic && hook.services === this.services) return hook;
-    throw new Error(`${subject} is in an atomic that already uses another undo journal`);
+    if (!(hook instanceof DurableAtomic) || hook.services !== this.services)
+      throw new Error(`${subject} is in an atomic that already uses another undo journal`);
+    testing.hooks?.journalJoined(atomic, testControlOf(hook, this.recovery));
+    return hook;
   }
 }
 

@@ -1,5 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { check, checkBoolean, checkOptions, currentAtomic } from '../gates/internal.js';
+import { check, checkBoolean, checkOptions, currentAtomic, testing } from '../gates/internal.js';
 import { connectionOfTx, type TransactionClient } from './clients/index.js';
 import { isStepId, startTimeOf } from './journal/step-id.js';
 import { startCommitCall } from './live/commit-call.js';
@@ -124,7 +124,9 @@ export class UndoJournal {
   commit(tx: TransactionClient): Promise<void> {
     return startCommitCall(async (call) => {
       const connection = connectionOfTx(tx);
-      await this[RUNTIME].join(currentAtomic(), 'journal.commit').commitWith(connection, call);
+      const atomic = this[RUNTIME].join(currentAtomic(), 'journal.commit');
+      testing.hooks?.journalCommit();
+      await atomic.commitWith(connection, call);
     });
   }
 

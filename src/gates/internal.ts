@@ -36,9 +36,15 @@ export { builtInType, messageForClient, timeoutError, type Interrupted } from '.
 export { abandon } from './inputs/abandon.js';
 export { completion } from './inputs/completion.js';
 export { isUndoableOrOptional, isWork } from './inputs/kinds.js';
-export { brought } from './inputs/optional.js';
+export { brought, unwrap } from './inputs/optional.js';
 export { BRIDGED, contentsOf, RESULT_SCAN_LIMIT, strayError } from './inputs/strays.js';
-export { isStatefulUndoable, neverRan, statefulUndoable, type Write } from './inputs/undoable.js';
+export {
+  isStatefulUndoable,
+  isUndoable,
+  neverRan,
+  statefulUndoable,
+  type Write,
+} from './inputs/undoable.js';
 export { watch } from './inputs/watch.js';
 export { failureKinds, RULES, STEP_RULE, TIMER_RULE } from './rules/table.js';
 export { MAJORITY, NO_SETTINGS, type Settings } from './rules/options.js';
@@ -93,3 +99,14 @@ export type { AnyInput } from './types/input-types.js';
 export type { RecoveryEvent } from './types/observer.js';
 export type { Numeric, UndoErrorHandler } from './types/option-types.js';
 export type { NamesWork } from './types/type-argument.js';
+export {
+  testing,
+  type AtomicHooks,
+  type GateHooks,
+  type HookedGate,
+  type HookedTask,
+  type JournaledAtomic,
+  type TaskHooks,
+  type TestHooks,
+  type TimerPurpose,
+} from './support/test-hooks.js';

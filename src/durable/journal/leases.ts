@@ -38,6 +38,11 @@ export class Leases {
     this.#held.delete(lease);
   }
 
+  /** Releases those of the rows that have one of these `unit`s. */
+  releaseAll(units: string[]): void {
+    for (const lease of this.#held) if (units.includes(lease.row.unit)) this.#held.delete(lease);
+  }
+
   isHeld(lease: Lease): boolean {
     return this.#held.has(lease);
   }

@@ -267,6 +267,23 @@ export const statementsFor = (t: string) =>
         count(*) FILTER (WHERE state = 'undoing')::int AS undoing,
         count(*) FILTER (WHERE state = 'failed')::int AS failed
       FROM ${t}`,
+
+    // `exploreFaults`.
+
+    // Makes the rows of one atomic due now, but for those that recovery is working on.
+    expire: `
+      WITH mine AS (
+        SELECT unit, id,
+          CASE WHEN state = 'failed' AND id = ANY ($2::uuid[]) THEN 'undoing' ELSE state END AS state
+        FROM ${t} WHERE ${amongUnits('$1')}
+      ), expired AS (
+        UPDATE ${t} AS step SET state = mine.state, due_at = now() FROM mine
+        WHERE (step.unit, step.id) = (mine.unit, mine.id) AND mine.state <> 'failed'
+          AND coalesce(step.owner, step.unit) = step.unit
+      )
+      SELECT id, state FROM mine`,
+
+    removeAll: `DELETE FROM ${t} WHERE ${amongUnits('$1')}`,
   }) as const;
 
 export type Statements = ReturnType<typeof statementsFor>;

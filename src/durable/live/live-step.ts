@@ -3,6 +3,7 @@ import {
   DISCARDED,
   firstValue,
   interopOf,
+  testing,
   type Write,
 } from '../../gates/internal.js';
 import { logger } from '../../logging/logger.js';
@@ -147,7 +148,8 @@ export class LiveStep implements Write {
       throw this.#startError ?? abortReason(DISCARDED);
     }
     try {
-      this.#result = await this.#run();
+      const run = (): Promise<unknown> => this.#run();
+      this.#result = await (testing.hooks?.runStep(this.id, this.use.step.name, run) ?? run());
     } catch (error) {
       await this.#onRunRejected(error);
       throw error;

@@ -45,6 +45,12 @@ export class Recovery {
     this.services.undoer.inStartUpContext(() => this.#pollIn(0));
   }
 
+  /** Claims once, even in an app that has not started, and fulfils when those undos are recorded. */
+  async recoverOnce(): Promise<void> {
+    await this.services.undoer.inStartUpContext(() => this.#claim(CAPACITY));
+    await this.services.background.outstanding.idle();
+  }
+
   /** Claims no more. What has been claimed goes on. */
   finish(): void {
     this.#state = 'finishing';

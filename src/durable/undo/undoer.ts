@@ -4,6 +4,7 @@ import {
   completion,
   DEFAULT_UNDO_TIMEOUT_MS,
   refuse,
+  testing,
   type Host,
   type RecoveryEvent,
 } from '../../gates/internal.js';
@@ -19,6 +20,8 @@ import { TIMED_OUT, waitAtMost } from '../time.js';
 const A_YEAR = 365 * 24 * 3_600_000;
 /** Bounds the memory that an upstream's outage can take. */
 const MAX_REMEMBERED = 1000;
+/** What a row says if its process died before it could record an undo. */
+const UNRECORDED = { repeat: true, outcome: 'unknown' } as const;
 
 /** What only the process that ran a step knows. */
 export type RunDetails = Pick<UndoContext, 'result' | 'reason'>;
@@ -49,13 +52,17 @@ export class Undoer {
     minTimeoutMs = DEFAULT_UNDO_TIMEOUT_MS,
   ): Promise<Attempt> {
     const timeoutMs = Math.max(this.settings.lease, minTimeoutMs);
-    const call = (): Promise<void> => this.#call(step, row, details, timeoutMs);
+    const undo = (): Promise<void> => this.#call(step, row, details, timeoutMs);
+    const call = (): Promise<boolean | void> =>
+      testing.hooks?.undoStep(row.id, isClaimed(row), undo) ?? undo();
     const isClean = isClaimed(row) || this.settings.undoContext === 'clean';
     const startedAt = performance.now();
     let attempt: Attempt;
     try {
-      await (isClean ? this.inStartUpContext(call) : call());
-      attempt = { change: this.#onSuccess(row, startedAt) };
+      const isOwedAgain = await (isClean ? this.inStartUpContext(call) : call());
+      attempt = {
+        change: this.#onSuccess(isOwedAgain ? { ...row, ...UNRECORDED } : row, startedAt),
+      };
     } catch (reason) {
       attempt = { change: this.#onFailure(step, row, startedAt, reason), failure: { reason } };
     }
@@ -68,6 +75,11 @@ export class Undoer {
     return this.#startUpContext.runInAsyncScope(() =>
       new AsyncResource('DurableUndo').runInAsyncScope(callback),
     );
+  }
+
+  /** Drops the details of one step. */
+  forget(id: string): void {
+    this.#remembered.delete(id);
   }
 
   /** Drops the details of the steps that another replica has most likely undone by now. */

@@ -6,6 +6,7 @@ import type { Policy } from '../scope/policy.js';
 import type { Child, UndoWait } from '../scope/scope.js';
 import type { CallerContext } from '../support/caller-context.js';
 import { isResponse, releaseResponse } from '../support/response.js';
+import type { TaskHooks } from '../support/test-hooks.js';
 import { fulfilsWithin } from '../support/timers.js';
 import type { InputKey } from '../types/input-types.js';
 import type { UndoErrorHandler } from '../types/option-types.js';
@@ -31,6 +32,7 @@ export class Compensation implements Child {
   readonly write: Write;
   readonly #key: InputKey;
   readonly #settings: UndoSettings;
+  readonly #testHooks: TaskHooks | undefined;
   #state: 'writing' | 'fulfilled' | 'rejected' | 'undoing' | 'over' = 'writing';
   /** The write's value or reason. */
   #outcome: unknown;
@@ -40,10 +42,11 @@ export class Compensation implements Child {
   #shortestWait: { timeoutMs: number; done: Promise<void> } | undefined;
   #isOverdue = false;
 
-  constructor(write: Write, key: InputKey, settings: UndoSettings) {
+  constructor(write: Write, key: InputKey, settings: UndoSettings, testHooks?: TaskHooks) {
     this.write = write;
     this.#key = key;
     this.#settings = settings;
+    this.#testHooks = testHooks;
   }
 
   get label(): string {
@@ -103,7 +106,8 @@ export class Compensation implements Child {
     const startedAt = performance.now();
     let failure: { reason: unknown } | undefined;
     try {
-      await outsideScopes(() => completion(undo()));
+      const run = (): Promise<void> => outsideScopes(() => completion(undo()));
+      await (this.#testHooks?.undo(run) ?? run());
     } catch (reason) {
       failure = { reason };
     }

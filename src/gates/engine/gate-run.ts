@@ -21,6 +21,7 @@ import { SCOPE } from '../scope/consumers.js';
 import { insideScope } from '../scope/current.js';
 import { Scope } from '../scope/scope.js';
 import { CallerContext } from '../support/caller-context.js';
+import { testing } from '../support/test-hooks.js';
 import { isObject, isThenable } from '../support/values.js';
 import type { InputKey } from '../types/input-types.js';
 import type { GateCall } from '../types/observer.js';
@@ -45,9 +46,6 @@ export interface Sink {
   take(index: number, tally: Tally, job: Job): void;
 }
 
-const answersEarly = ({ early, hedge, stragglers }: Settings): boolean =>
-  !!early || hedge !== undefined || stragglers === 'keep';
-
 /** Whether these options act on each input, which then needs a job even if it is a plain promise. */
 const actsOnInputs = (settings: Settings): boolean =>
   (settings.inputTimeout ?? settings.concurrency ?? settings.hedge ?? settings.stragglers) !==
@@ -59,6 +57,8 @@ const actsOnInputs = (settings: Settings): boolean =>
  */
 export class GateRun extends Call {
   readonly rule: Rule;
+  /** Set only under `exploreFaults`. */
+  readonly testHooks = testing.hooks?.gate();
   reporter: Reporter | undefined;
   /** Set on a timer over work that cannot be stopped, and so has to report its own outcome. */
   outlivesCancel = false;
@@ -86,6 +86,12 @@ export class GateRun extends Call {
     super(host);
     this.rule = rule;
     this.settings = settings;
+  }
+
+  /** Whether its options let it pass while inputs are pending. */
+  get answersEarly(): boolean {
+    const { early, hedge, stragglers } = this.settings;
+    return !!early || hedge !== undefined || stragglers === 'keep';
   }
 
   // Starting
@@ -120,6 +126,7 @@ export class GateRun extends Call {
       this.#tally = tallyFor(rule, this.settings, items.length, names);
       if (this.sink?.isOpen) this.#tally.pending++;
       this.#startReporter(items.length);
+      this.testHooks?.begin(this, items);
       const watched = this.#allowsFastPath() ? watchPlain(items, this) : 0;
       if (watched < items.length) this.#addJobs(items, watched);
     } catch (error) {
@@ -369,7 +376,7 @@ export class GateRun extends Call {
     const verdict = tally && rule.judge(tally);
     if (!verdict) return;
     if (verdict === 'passed') {
-      if (!tally.pending || !rule.output.several || answersEarly(settings))
+      if (!tally.pending || !rule.output.several || this.answersEarly)
         this.#succeed(rule.output.build(tally));
       return;
     }
@@ -411,6 +418,8 @@ export class GateRun extends Call {
   }
 
   #succeed(value: unknown): void {
+    const error = this.testHooks?.passing(value);
+    if (error) return this.interrupt({ ...passedOn(error), isExpected: true }, decided(error));
     if (this.settings.stragglers === 'keep') this.#keepStragglers();
     this.#close(this.takePromise(), this.#tally, DECIDED);
     this.reporter?.verdict('passed');

@@ -3,6 +3,7 @@ import { redact } from '../support/redact.js';
 import { traceOf } from '../errors/describe.js';
 import { NO_SETTINGS, type Settings } from '../rules/options.js';
 import type { Rule } from '../rules/table.js';
+import { testing } from '../support/test-hooks.js';
 import { isObject } from '../support/values.js';
 import type { GateObserver } from '../types/observer.js';
 import { outsideScopes } from '../scope/current.js';
@@ -31,7 +32,9 @@ const UNOWNED = Symbol.for('nestjs-promise-logic.outstanding.2');
 export const DEFAULT_HOST: Host = {
   // On the global object, so that an app waits for the plain functions of either build.
   outstanding: ((globalThis as { [UNOWNED]?: Outstanding })[UNOWNED] ??= new Outstanding()),
-  log: (message, error) => console.error('%s', message, printable(error)),
+  log(message, error) {
+    if (!testing.hooks?.isInjected(error)) console.error('%s', message, printable(error));
+  },
   warn: (message) => console.warn('%s', message),
 };
 

@@ -3,13 +3,14 @@ import { timeoutError } from '../errors/error.js';
 import { abandon } from '../inputs/abandon.js';
 import { isTask, isUndoableOrOptional } from '../inputs/kinds.js';
 import { isWrapped, type Wrapped } from '../inputs/optional.js';
-import { isUndoable, writeOf, type Write } from '../inputs/undoable.js';
+import { isStatefulUndoable, isUndoable, writeOf, type Write } from '../inputs/undoable.js';
 import { isPlainPromise, watch } from '../inputs/watch.js';
 import { scopeOf } from '../scope/consumers.js';
 import { insideScope } from '../scope/current.js';
 import { Scope, type Owner } from '../scope/scope.js';
 import { firstValue, interopOf, isObservable, type Interop } from '../support/observable.js';
 import { isResponse } from '../support/response.js';
+import type { TaskHooks } from '../support/test-hooks.js';
 import { isFunction, isThenable } from '../support/values.js';
 import type { InputKey, Undoable } from '../types/input-types.js';
 import type { InputEvent } from '../types/observer.js';
@@ -62,6 +63,7 @@ export class Job implements Owner {
   #context: AbortableContext | undefined;
   #unsubscribe: (() => void) | undefined;
   #stragglerTicket: Ticket | undefined;
+  #testHooks: TaskHooks | undefined;
 
   /** It throws for an undoable that cannot run here. */
   constructor(gate: GateRun, index: number, key: InputKey, input: unknown) {
@@ -97,6 +99,7 @@ export class Job implements Owner {
     if (enclosing)
       this.#taskScope = this.#ownScope().add(Scope.ofFunction(enclosing.policy, enclosing));
     this.#context = new AbortableContext(this.key);
+    this.#testHooks = this.#gate.testHooks?.task(this);
     if (reporter) reporter.aroundTask(() => this.#runTask(input));
     else this.#runTask(input);
   }
@@ -213,11 +216,17 @@ export class Job implements Owner {
       this.#gate.fail(error);
       throw error;
     }
-    const compensation = new Compensation(write, this.key, this.#gate.undoSettings());
+    const compensation = new Compensation(
+      write,
+      this.key,
+      this.#gate.undoSettings(),
+      this.#testHooks,
+    );
     const scope = this.#ownScope();
     scope.owner = this;
     scope.add(compensation);
     this.#compensations = [...(this.#compensations ?? []), compensation];
+    this.#testHooks?.write(write, isStatefulUndoable(undoable));
     return write.task;
   }
 
@@ -230,7 +239,9 @@ export class Job implements Owner {
 
   #runTask(task: unknown): void {
     const context = this.#context!;
-    const call = (): unknown => this.#call(task, context);
+    const hooks = this.#testHooks;
+    const call = (): unknown =>
+      hooks ? hooks.call(task, () => this.#call(task, context)) : this.#call(task, context);
     const result = this.#taskScope ? insideScope(this.#taskScope, call) : call();
     // The task itself may have ended the gate, through the caller's signal.
     if (this.role === 'dropped' && this.#scope) {
@@ -289,11 +300,10 @@ export class Job implements Owner {
 
   // An outcome always waits for a microtask, so tasks that fail at once do not deepen the stack.
   #await(result: unknown): void {
-    watch(
-      result,
-      (value) => this.#onValue(value),
-      (reason) => this.#onReason(reason),
-    );
+    const onValue = (value: unknown): void => this.#onValue(value);
+    const onReason = (reason: unknown): void => this.#onReason(reason);
+    if (this.#testHooks) this.#testHooks.watch(result, onValue, onReason);
+    else watch(result, onValue, onReason);
   }
 
   #onValue(value: unknown): void {
@@ -362,6 +372,7 @@ export class Job implements Owner {
 
   #end(fulfilled: boolean, outcome: unknown): void {
     this.progress = 'ended';
+    this.#testHooks?.ended();
     this.#stragglerTicket?.release();
     this.#scope?.end();
     if (this.#compensations) {
