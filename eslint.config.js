@@ -22,6 +22,7 @@ const LAYERS = {
   filters: { folders: ['gates', 'results', 'logging', 'nest-internals'], packages: NEST },
   module: { folders: CORE, packages: NEST },
   durable: { folders: [...CORE, 'module'], packages: NEST },
+  testing: { folders: ['gates', 'durable'], packages: ['node:.+'] },
   integrations: { folders: [...CORE, 'module', 'durable'], packages: NEST },
 };
 
@@ -58,7 +59,7 @@ const zones = [
   })),
   {
     target: 'src/index.ts',
-    from: ['src/durable', 'src/integrations'],
+    from: ['src/durable', 'src/integrations', 'src/testing'],
     message: 'This has an entry point of its own.',
   },
 ];

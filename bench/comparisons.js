@@ -37,6 +37,14 @@ const route = (work, contenders, least) => ({
 const FILTER = 'allSettled and a filter';
 const SCOPED = "Effect's scoped acquireRelease";
 
+const exploring = (where, job, method) => ({
+  work: `exploreFaults, 5 steps ${where}`,
+  workload: 'explore',
+  contenders: [`${job}/exploreFaults`, `${job}/plain runs that fail`],
+  targets: [{ 'µs a run': atMost(3) }],
+  ...method,
+});
+
 /** The first contender is this package. Each of the others has its `targets`, by figure. */
 export const COMPARISONS = [
   calls('and, 3 inputs', 'and', 3, { 'Promise.all': atMost(1.6) }),
@@ -87,6 +95,8 @@ export const COMPARISONS = [
     processes: 1,
     rounds: 9,
   },
+  exploring('in memory', 'memory', { processes: 3, warmups: 5 }),
+  exploring('on PGlite', 'PGlite', { processes: 1, rounds: 3 }),
   ...REPLICA_COMPARISONS,
   ...DURABLE_COMPARISONS,
 ];

@@ -1,0 +1,42 @@
+import { isAbsolute, relative } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+/** Enough to get past this package's frames, and those of a decorator or two. */
+const FRAMES = 24;
+const FRAME = /^\s+at (?:async )?(?:.*? \()?(.+):(\d+):\d+\)?$/;
+const IS_LIBRARY = /[\\/]node_modules[\\/]/;
+
+/** Where the user's code called the package. */
+export class CallSite {
+  readonly #error: Error;
+  #text: string | undefined;
+
+  constructor() {
+    const limit = Error.stackTraceLimit;
+    Error.stackTraceLimit = FRAMES;
+    this.#error = new Error();
+    Error.stackTraceLimit = limit;
+  }
+
+  /** `file:line`, or empty. Read from `stack`, since that is where a runner applies source maps. */
+  get text(): string {
+    return (this.#text ??= firstOfUser(String(this.#error.stack)));
+  }
+}
+
+function firstOfUser(stack: string): string {
+  const frames = stack.split('\n').flatMap((frame) => {
+    const [, source, line] = FRAME.exec(frame) ?? [];
+    const file = source?.startsWith('file:') ? fileURLToPath(source) : source;
+    return file && isAbsolute(file) ? { file, line } : [];
+  });
+  // The first frame is this file's, wherever the package is installed or linked.
+  const ourFolder = /^.*[\\/]dist[\\/]/.exec(frames[0]?.file ?? '')?.[0];
+  const frame = frames.find(
+    ({ file }) => !IS_LIBRARY.test(file) && !(ourFolder && file.startsWith(ourFolder)),
+  );
+  return frame ? `${relative(process.cwd(), frame.file)}:${frame.line}` : '';
+}
+
+export const describe = (what: string, site: CallSite | undefined): string =>
+  site?.text ? `${what} (${site.text})` : what;

@@ -1,0 +1,133 @@
+import { isPromise } from 'node:util/types';
+import {
+  currentAtomic,
+  isFunction,
+  oneLine,
+  redact,
+  unwrap,
+  type GateHooks,
+  type HookedGate,
+  type HookedTask,
+  type TaskHooks,
+} from '../gates/internal.js';
+import { describe, type CallSite } from './call-site.js';
+import { injectedError } from './injected-error.js';
+import type { EngineTimer } from './scheduler.js';
+import { TaskWatcher } from './task-watcher.js';
+import type { Point } from './trace.js';
+import { isDead, type Position } from './trial.js';
+
+const FIRST_WINS = ['or', 'race', 'consensus'];
+const MAY_DISCARD = [...FIRST_WINS, 'xor', 'majority', 'atLeast'];
+const NEVER_FAILS = ['allSettled', 'allFulfilled', 'allRejected', 'stream'];
+const ONE_INPUT = ['step', 'not', 'maxTimer'];
+
+/** A gate's own promise is left out, since a gate around it can undo its work. */
+const isBarePromise = (input: unknown): boolean => isPromise(input) && !('maxTimer' in input);
+
+/** Watches one gate of a run, and injects `throw-after`. */
+export class GateWatcher implements GateHooks {
+  readonly position: Position;
+  readonly atomic = currentAtomic();
+  site: CallSite | undefined;
+  /** Whether one input can decide it while another still runs. */
+  isRace = false;
+  /** Whether it is a timer over a promise. Its task is then no call of the user's. */
+  isRelay = false;
+  /** A detached gate is not held to the time limits that were set before it. */
+  readonly #firstTimer: number;
+  readonly #tasks: TaskWatcher[] = [];
+  #gate: HookedGate | undefined;
+  /** Copied, since a gate lets go of its settings when it has answered. */
+  #name: string | undefined;
+
+  constructor(position: Position) {
+    const { trial } = position;
+    this.position = position;
+    this.site = trial.captureSite();
+    this.#firstTimer = !this.atomic && trial.openAtomics.size ? trial.scheduler.timersSet : 0;
+  }
+
+  get isOpen(): boolean {
+    return !!this.#gate?.promise;
+  }
+
+  get label(): string {
+    return this.#name ?? this.#rule;
+  }
+
+  get #rule(): string {
+    return this.#gate?.rule.name ?? 'maxTimer';
+  }
+
+  begin(gate: HookedGate, inputs: readonly unknown[]): void {
+    const { name, concurrency } = gate.settings;
+    this.#gate = gate;
+    this.#name = name && oneLine(name);
+    const isSideBySide = inputs.length > 1 && concurrency !== 1;
+    this.isRace = isSideBySide && (gate.answersEarly || FIRST_WINS.includes(this.#rule));
+    const promises = inputs.map(unwrap).filter(isBarePromise);
+    if (promises.length) this.#watchPromises(promises);
+  }
+
+  relaysPromise(): void {
+    this.isRelay = true;
+  }
+
+  task(job: HookedTask): TaskHooks {
+    const task = new TaskWatcher(this, job);
+    this.#tasks.push(task);
+    return task;
+  }
+
+  passing(value: unknown): Error | undefined {
+    const { trial } = this.position;
+    // A timer over a method that gave a plain value ends without having begun.
+    if (!this.#gate) return undefined;
+    if (isDead(this.position)) return injectedError('crash-after');
+    const atomic = trial.openAtomics.get(this.atomic);
+    // Code that awaits a gate which cannot fail need not be ready for a throw there.
+    if (!atomic || NEVER_FAILS.includes(this.#rule)) return undefined;
+    const points = this.#tasks
+      .filter(({ point, isOptional }) => point?.landed && !isOptional)
+      .map(({ point }) => point!);
+    if (!points.length) return undefined;
+    // One run serves for all the inputs.
+    const isPlanned = ({ key }: Point): boolean => trial.scenario.plan.get(key) === 'throw-after';
+    const point = points.find(isPlanned) ?? points[0];
+    atomic.lastGate = points.every(({ kind }) => kind === 'task') ? { point, value } : undefined;
+    if (!trial.injects('throw-after', point)) return undefined;
+    return (atomic.thrown = injectedError('throw-after'));
+  }
+
+  /** What the user calls one of its inputs. */
+  labelOf(key: unknown, task: unknown): string {
+    if (typeof key === 'string') return oneLine(redact(key));
+    if (!ONE_INPUT.includes(this.#rule))
+      return `${this.label}[${typeof key === 'number' ? key : '?'}]`;
+    return this.#name ?? (isFunction(task) && task.name ? oneLine(task.name) : this.#rule);
+  }
+
+  isLimitedBy({ purpose, atomic, index }: EngineTimer): boolean {
+    return purpose === 'gate' && index >= this.#firstTimer && (!atomic || atomic === this.atomic);
+  }
+
+  /** A promise gets no fault, but a loser's may still write, so the run waits for it. */
+  #watchPromises(promises: unknown[]): void {
+    const { position, label } = this;
+    const { trial, task } = position;
+    const key = trial.keyFor(position, `promises:${label}`);
+    const site = trial.siteOf(key, this.site);
+    for (const [index, promise] of promises.entries()) {
+      const end = trial.scheduler.track({
+        describe: () => describe(`a promise given to ${label}`, site),
+        key: `${key}[${index}]`,
+        isAbandoned: () => !this.isOpen,
+        parent: task,
+      });
+      void Promise.prototype.then.call(promise, end, end);
+    }
+    if (this.isRace) trial.promiseRaces.push(this);
+    if (MAY_DISCARD.includes(this.#rule)) trial.trace.gatesWithPromises.push({ label, site });
+  }
+}

@@ -1,0 +1,24 @@
+import type { Injection } from './trace.js';
+
+/** The codes are those of the real failures, for code that tells a refusal from a lost reply. */
+const ERRORS: Partial<Record<Injection, [message: string, code?: string]>> = {
+  reject: ['the call was refused', 'ECONNREFUSED'],
+  'lost-reply': ['the reply was lost', 'ECONNRESET'],
+  'throw-after': ['the code after the gate threw'],
+  'undo-fails': ['the undo was refused', 'ECONNREFUSED'],
+};
+
+const injected = new WeakSet<object>();
+
+export const isInjected = (error: unknown): boolean => injected.has(error as object);
+
+export function injectedError(injection: Injection): Error {
+  const [message, code] = ERRORS[injection] ?? ['the process has crashed', 'ECONNRESET'];
+  // With no stack: its frames would all be ours, and an app logs one such error in every run.
+  const limit = Error.stackTraceLimit;
+  Error.stackTraceLimit = 0;
+  const error = new Error(`Injected by exploreFaults: ${message}`);
+  Error.stackTraceLimit = limit;
+  injected.add(error);
+  return code ? Object.assign(error, { code }) : error;
+}

@@ -1,0 +1,188 @@
+import { describe } from './call-site.js';
+import type { Scenario } from './scenario.js';
+import type { Injection, Point, PointKind, Trace } from './trace.js';
+
+/** What a failed run showed, as far as the choice of a remedy needs it. */
+class Evidence {
+  readonly points: Point[];
+
+  constructor(
+    private readonly scenario: Scenario,
+    readonly trace: Trace,
+  ) {
+    this.points = [...trace.points.values()];
+  }
+
+  /** The point of the last fault, if it is this one. Without that fault, the run passed. */
+  faulted(kind: PointKind, injection: Injection): Point[] {
+    const { last } = this.scenario;
+    const point = last?.injection === injection && this.trace.points.get(last.point.key);
+    return point && point.kind === kind ? [point] : [];
+  }
+
+  /** The points that the run with no fault does not reach. */
+  get fallbacks(): Point[] {
+    let { last } = this.scenario;
+    while (last?.parent.last) last = last.parent.last;
+    return this.points.filter(({ key, kind }) => kind !== 'undo' && !last?.trace.points.has(key));
+  }
+
+  /** Whether an undo of the point was tried, and failed. */
+  undoFailed({ key }: Point): boolean {
+    return this.trace.events.some((event) => 'error' in event && event.point.key.startsWith(key));
+  }
+
+  /** The points of this kind that did their work, and were not undone. */
+  standing(kind: PointKind): Point[] {
+    return this.points.filter((point) => point.kind === kind && point.landed && !point.undone);
+  }
+
+  get hasCrashed(): boolean {
+    return this.trace.outcome?.status === 'crashed';
+  }
+
+  list(points: Point[]): string {
+    const names = points.slice(0, 3).map((point) => describe(this.trace.nameOf(point), point.site));
+    return names.join(', ') + (points.length > 3 ? ' and others' : '');
+  }
+}
+
+interface Remedy {
+  /** The points that it is about. It applies if there are any. */
+  about(evidence: Evidence): Point[];
+  advice(names: string): string;
+  /** `strong` is given whatever the other failed runs show, and `certain` is given alone. */
+  weight?: 'certain' | 'strong';
+}
+
+const onRejectedAdvice = (names: string): string =>
+  `The \`onRejected\` of ${names} cannot know whether the write landed. It must take the write ` +
+  'back if it did, and do nothing if not.';
+
+/** The most telling first. */
+const REMEDIES: Remedy[] = [
+  {
+    about: (run) => run.faulted('commit', 'crash-before'),
+    advice: () =>
+      'The process died after your own writes and before the atomic committed, so recovery undid ' +
+      'its steps. Save in a transaction, and call `await journal.commit(tx)` inside it: then both commit together.',
+    weight: 'certain',
+  },
+  {
+    about: (run) => run.faulted('undoable', 'lost-reply').filter((point) => !point.hasOnRejected),
+    advice: (names) =>
+      `The write of ${names} landed, but an undoable whose task rejects is not undone. Add ` +
+      '`undoable(task, undo, { onRejected })`, and there cancel the write by a key that you sent with it.',
+    weight: 'certain',
+  },
+  {
+    about: (run) => (run.hasCrashed ? run.standing('undoable') : []),
+    advice: (names) =>
+      `A plain undoable lives in memory, so the crash left ${names} standing. Make it a ` +
+      'DurableStep, which recovery can undo.',
+    weight: 'certain',
+  },
+  {
+    about: ({ trace }) =>
+      trace.stuck.flatMap(({ step }) => (step.landed || step.undone ? [] : step)),
+    advice: (names) =>
+      `The undo of ${names} failed although its run never happened. An undo that finds nothing ` +
+      "to take back must succeed: throw only if `context.outcome` is 'fulfilled'.",
+    weight: 'strong',
+  },
+  {
+    about: (run) => run.points.filter(({ kind, undone }) => kind === 'durable' && undone > 1),
+    advice: (names) =>
+      `The undo of ${names} ran twice, as a durable undo may, even where its run never happened. ` +
+      "Make it idempotent: send the step's `id` with the write, and undo only what still stands under that id.",
+  },
+  {
+    about: ({ trace }) => [...trace.recovered],
+    advice: (names) =>
+      `Recovery ran the undo of ${names}. It has no request, no async context (such as a tenant ` +
+      "in AsyncLocalStorage) and no `result`. Put all that the undo needs in the step's input, and let it accept that the work is already undone.",
+  },
+  {
+    about: (run) => run.faulted('durable', 'lost-reply').filter(({ undone }) => !undone),
+    advice: (names) =>
+      `If ${names} has an \`isRefusal\`, let it be true only for errors that prove that nothing was done.`,
+  },
+  {
+    about: (run) => run.faulted('undoable', 'lost-reply'),
+    advice: onRejectedAdvice,
+  },
+  {
+    about: (run) => run.fallbacks.filter(({ undone }) => undone),
+    advice: (names) =>
+      `Only a failure leads to ${names}, so its undo seldom runs. See that it takes back that call's own write, in the same system.`,
+  },
+  {
+    about: (run) =>
+      run.trace.outcome?.status === 'rejected'
+        ? run.standing('undoable').filter(({ inAtomic }) => !inAtomic)
+        : [],
+    advice: (names) =>
+      `Nothing undid ${names}: outside an atomic, a gate undoes only its own inputs. Put @Atomic() on the method that does all of the work.`,
+  },
+  {
+    about: (run) =>
+      run.trace.outcome?.status === 'rejected'
+        ? [...run.standing('undoable'), ...run.standing('durable')].filter(
+            (point) => point.inAtomic && !run.undoFailed(point),
+          )
+        : [],
+    advice: (names) =>
+      `The atomic of ${names} had committed before the failure. To make several @Atomic methods all or nothing, put @Atomic() on their caller too.`,
+  },
+  {
+    about: (run) => run.standing('task'),
+    advice: (names) =>
+      `Nothing can take back ${names}. If that writes, give it an undo: \`undoable(task, undo)\`, or a ` +
+      'DurableStep. If it saves the result, make it a plain `await` after the last step. If it cannot be undone, as a mail cannot, move it to `afterCommit(() => ...)`.',
+  },
+  {
+    about: ({ trace }) =>
+      trace.outcome?.status === 'fulfilled'
+        ? []
+        : trace.injected.filter(({ kind }) => kind !== 'undo').slice(-1),
+    advice: (names) =>
+      `What plain code did before ${names} is not undone. Give such a write an undo, or make it the ` +
+      'last thing that the atomic does, with no step after it. Send mail from `afterCommit(() => ...)`.',
+  },
+  {
+    about: (run) => run.points.filter(({ landed, undone }) => landed && undone),
+    advice: (names) =>
+      `See that the undo of ${names} takes back just what was done, and that no \`catch\` does so too.`,
+  },
+  {
+    about: (run) => run.faulted('undoable', 'reject').filter((point) => point.hasOnRejected),
+    advice: onRejectedAdvice,
+  },
+];
+
+const MAX_REMEDIES = 3;
+
+/** What usually mends the first of these failed runs, the likeliest first. */
+export function remediesFor(failed: { scenario: Scenario; trace: Trace }[]): string[] {
+  const runs = failed.map(({ scenario, trace }) => new Evidence(scenario, trace));
+  const [first] = runs;
+  const fitting = REMEDIES.filter(({ about }) => about(first).length);
+  // What explains every failed run is likelier than what happens to fit the first.
+  const isLikely = ({ about, weight }: Remedy): boolean =>
+    !!weight || runs.every((run) => about(run).length);
+  const likely = fitting.some(isLikely) ? fitting.filter(isLikely) : fitting;
+  const chosen = likely.slice(0, likely[0]?.weight === 'certain' ? 1 : MAX_REMEDIES);
+  return [
+    ...promiseRemedies(first.trace),
+    ...chosen.map(({ about, advice }) => advice(first.list(about(first)))),
+  ];
+}
+
+export const promiseRemedies = ({ gatesWithPromises }: Trace): string[] =>
+  gatesWithPromises
+    .slice(0, 1)
+    .map(
+      ({ label, site }) =>
+        `${describe(label, site)} was given a promise, which was already running, so the gate cannot ` +
+        'undo what it does if it loses. Pass a function, `() => this.charge()`, or an undoable.',
+    );

@@ -1,0 +1,71 @@
+import type { Fault } from './options.js';
+import type { Injection, Point, Trace } from './trace.js';
+
+/** The simplest first, which is the order in which they are tried and reported. */
+const INJECTIONS: readonly Injection[] = [
+  'reject',
+  'lost-reply',
+  'late',
+  'throw-after',
+  'crash-before',
+  'crash-after',
+  'undo-fails',
+  'undo-twice',
+];
+
+export const NO_FAULT = 'no-fault';
+const AND_THEN = ' + ';
+
+const faultOf = (injection: Injection): Fault =>
+  injection === 'crash-before' || injection === 'crash-after' ? 'crash' : injection;
+
+const isOfUndo = (injection: Injection): boolean => injection.startsWith('undo-');
+
+/** One more fault, at a point of the run that `parent` gave. */
+interface Extension {
+  readonly parent: Scenario;
+  readonly trace: Trace;
+  readonly injection: Injection;
+  readonly point: Point;
+}
+
+/** The faults of one run. Each scenario but the first adds one fault to an earlier one. */
+export class Scenario {
+  /** The fault to inject, by the key of its point. */
+  readonly plan: ReadonlyMap<string, Injection>;
+  readonly last: Extension | undefined;
+
+  constructor(last?: Extension) {
+    this.last = last;
+    this.plan = new Map(last && [...last.parent.plan, [last.point.key, last.injection]]);
+  }
+
+  /** Made on demand, since naming a point can mean reading stacks. */
+  get id(): string {
+    if (!this.last) return NO_FAULT;
+    const { parent, trace, injection, point } = this.last;
+    const own = `${injection}@${trace.nameOf(point)}`;
+    return parent.last ? parent.id + AND_THEN + own : own;
+  }
+
+  /** Whether it is the scenario `id`, or has to run for that one's points to be found. */
+  leadsTo(id: string): boolean {
+    return id === this.id || id.startsWith(this.id + AND_THEN);
+  }
+
+  /** The scenarios that add one fault to this one, whose run gave `trace`. */
+  extensions(trace: Trace, depth: number, faults?: readonly Fault[]): Scenario[] {
+    const { last } = this;
+    if (last && isOfUndo(last.injection)) return [];
+    const points = [...trace.points.values()];
+    // An earlier point has its own scenario, which is extended to this one's point.
+    const later = points.slice(points.findIndex(({ key }) => key === last?.point.key) + 1);
+    const hasRoom = this.plan.size < depth && trace.outcome?.status !== 'crashed';
+    return INJECTIONS.filter((injection) => faults?.includes(faultOf(injection)) ?? true).flatMap(
+      (injection) =>
+        (isOfUndo(injection) ? points : hasRoom ? later : [])
+          .filter(({ possible }) => possible.has(injection))
+          .map((point) => new Scenario({ parent: this, trace, injection, point })),
+    );
+  }
+}
