@@ -5,7 +5,6 @@ import {
   currentScope,
   DEFAULT_HOST,
   leakHint,
-  noop,
   testing,
   warnOnce,
   type Host,
@@ -34,14 +33,8 @@ export function createAfterCommit(own: Host): (fn: () => unknown) => void {
     }
     if (atomic.committed) return start();
 
-    // A leaf of the scope tree, so that whatever discards the work around it drops it too.
     let isDropped = false;
-    scope.add({
-      cancel: noop,
-      discard: () => void (isDropped = true),
-      undo: () => undefined,
-      prune: () => isDropped,
-    });
+    scope.onDiscard(() => (isDropped = true));
     (atomic.afterCommit ??= []).push(() => isDropped || start());
   };
 }

@@ -288,6 +288,10 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
       this.host.warn(
         `${this.#subject} returned after its caller had given up on it, so its work stands`,
       );
+    else if (this.#isOutermost && this.#own.isInput && this.#body!.holdsWork) {
+      const warning = `${this.#subject} had committed when a gate discarded it, so its work stands. To have it undone, make its caller @Atomic too`;
+      this.#own.onDiscard(() => warnOnce(this.host, warning));
+    }
   }
 }
 

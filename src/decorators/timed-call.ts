@@ -11,6 +11,7 @@ import {
   isObservable,
   isPlainObject,
   isThenable,
+  isUndoable,
   isUndoableOrOptional,
   isWork,
   noop,
@@ -18,6 +19,7 @@ import {
   GateRun,
   timeoutError,
   TIMER_RULE,
+  warnOnce,
   watch,
   type Host,
 } from '../gates/internal.js';
@@ -48,6 +50,11 @@ function isInputs(result: unknown, resolved: boolean): boolean {
 }
 
 function combine(timer: GateRun, name: string, inputs: unknown): unknown {
+  if (contentsOf(unbridge(inputs)?.[0]).filter(isUndoable).length > 1)
+    warnOnce(
+      timer.host,
+      `${name} returns several writes and has no gate decorator, so every one of them runs. Add @And() if that is meant, or else @Or() or the like`,
+    );
   const run = new GateRun(RULES.and, { name, ...defaultsFor(RULES.and, timer.host) }, timer.host);
   const { promise } = run;
   run.limits.ignoreDefault();

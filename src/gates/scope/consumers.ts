@@ -44,6 +44,10 @@ export class Consumers {
     return this.#isTaken;
   }
 
+  get hasGates(): boolean {
+    return !!this.#gates;
+  }
+
   get haveAllLeft(): boolean {
     return this.#gates === 0 && !this.#isTaken;
   }

@@ -1,6 +1,7 @@
 import { DISCARDED, type Cancellation } from '../errors/cancellation.js';
 import { deeper, flatQueue, isDeep } from '../support/depth.js';
 import { fulfilsWithin } from '../support/timers.js';
+import { noop } from '../support/values.js';
 import { Consumers } from './consumers.js';
 import type { Policy } from './policy.js';
 
@@ -128,6 +129,11 @@ export class Scope implements Child {
     return !this.#pruneChildren();
   }
 
+  /** Whether a gate has it as an input. */
+  get isInput(): boolean {
+    return !!this.#consumers?.hasGates;
+  }
+
   get consumers(): Consumers {
     return (this.#consumers ??= new Consumers(this));
   }
@@ -140,6 +146,20 @@ export class Scope implements Child {
     if (this.#isDiscarded) child.discard(this.#cancellation?.cause);
     if (this.#isUndoDue && !this.owner) void child.undo();
     return child;
+  }
+
+  /** Adds a leaf that calls back once, if the scope is discarded. */
+  onDiscard(callback: () => void): void {
+    let hasCalled = false;
+    this.add({
+      cancel: noop,
+      discard() {
+        if (!hasCalled) callback();
+        hasCalled = true;
+      },
+      undo: () => undefined,
+      prune: () => hasCalled,
+    });
   }
 
   /** The function, the gate or the input has ended. */
