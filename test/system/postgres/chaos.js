@@ -5,7 +5,7 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { mismatches } from './checker.js';
-import { query } from './cluster.js';
+import { query, until } from './cluster.js';
 import { startUpstream } from './upstream.js';
 
 const LEASE = 1000;
@@ -14,11 +14,6 @@ const ISOLATIONS = ['READ COMMITTED', 'REPEATABLE READ', 'SERIALIZABLE'];
 const REPLICA = fileURLToPath(new URL('replica.js', import.meta.url));
 
 const seeded = (seed) => () => (seed = (seed * 48271) % 2147483647) / 2147483647;
-
-async function until(what, isDone, ms = 60_000) {
-  for (const giveUpAt = Date.now() + ms; !(await isDone()); await sleep(20))
-    if (Date.now() > giveUpAt) throw new Error(`Gave up waiting for ${what}`);
-}
 
 /** Keeps three processes running, as an orchestrator would. */
 function startFleet(settings) {

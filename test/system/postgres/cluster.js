@@ -1,7 +1,15 @@
 // A PostgreSQL server of one's own, in a temporary folder and on a free loopback port.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  chownSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
@@ -10,7 +18,9 @@ import pg from 'pg';
 
 const DEBIAN = '/usr/lib/postgresql';
 const versions = existsSync(DEBIAN) ? readdirSync(DEBIAN).sort((a, b) => b - a) : [];
+// POSTGRES_BIN picks the folder of another version's programs.
 const PATH = [
+  ...(process.env.POSTGRES_BIN ? [process.env.POSTGRES_BIN] : []),
   ...versions.map((version) => join(DEBIAN, version, 'bin')),
   process.env.PATH,
   '/usr/sbin',
@@ -39,6 +49,11 @@ export async function query(url, text, values) {
   } finally {
     await client.end();
   }
+}
+
+export async function until(what, isDone, ms = 60_000) {
+  for (const giveUpAt = Date.now() + ms; !(await isDone()); await sleep(20))
+    if (Date.now() > giveUpAt) throw new Error(`Gave up waiting for ${what}`);
 }
 
 /** Starts a server, and gives the function that stops it. */
@@ -74,7 +89,8 @@ export async function startCluster() {
   const admin = urlOf(port, 'postgres');
   const flags = ['-D', 'data', '-h', '127.0.0.1', '-p', `${port}`, '-k', ''];
   // After a crash, the server would otherwise sync each file that initdb wrote, one at a time.
-  if (process.platform === 'linux' && !(versions[0] < 14))
+  const version = parseInt(readFileSync(join(folder, 'data/PG_VERSION'), 'utf8'));
+  if (process.platform === 'linux' && version >= 14)
     flags.push('-c', 'recovery_init_sync_method=syncfs');
   let stopServer = await launch('postgres', flags, options, admin);
   process.on('exit', remove);

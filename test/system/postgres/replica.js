@@ -6,11 +6,11 @@ import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { and, atomic, or, step } from 'nestjs-promise-logic';
 import { Durable, DurableStep, DurableUndoModule, UndoJournal } from 'nestjs-promise-logic/durable';
-import { DRIVERS } from './drivers.js';
+import { CLIENTS } from './clients.js';
 
 process.on('disconnect', () => process.exit());
 const { driver, url, payments, stock, options } = JSON.parse(process.argv[2]);
-const { db, transaction } = await DRIVERS[driver](url);
+const { db, transaction, sql } = await CLIENTS[driver](url);
 
 const send = (method, url, signal) =>
   new Promise((resolve, reject) => {
@@ -47,8 +47,8 @@ const app = await NestFactory.createApplicationContext(Checkout, {
 const journal = app.get(UndoJournal);
 const [charge, reserve] = steps.map((type) => (order) => app.get(type).with({ order }));
 
-async function save(tx, order, ids, isRefused) {
-  await tx.query('INSERT INTO orders VALUES ($1, $2, $3)', [order, ...ids]);
+async function save(tx, order, [charge, reservation], isRefused) {
+  await sql(tx)`INSERT INTO orders VALUES (${order}, ${charge}, ${reservation})`;
   await journal.commit(tx);
   if (isRefused) throw new Error('Refused');
 }
@@ -66,7 +66,7 @@ const KINDS = {
     }),
   around: ({ order, isolation, isRefused }) =>
     transaction(isolation, async (tx) => {
-      await tx.query('SELECT', []);
+      await sql(tx)`SELECT`;
       await atomic(async () => save(tx, order, await and([charge(order), reserve(order)])));
       if (isRefused) throw new Error('Refused');
     }),
