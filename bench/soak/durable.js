@@ -9,6 +9,7 @@ const faults = Array(3).fill([round, round, round, 'restart the database']).flat
 const RUNS = {
   pg: { driver: 'pg' },
   TypeORM: { driver: 'TypeORM' },
+  Prisma: { driver: 'Prisma' },
   'pg and PgBouncer': { driver: 'pg', pooled: true },
 };
 

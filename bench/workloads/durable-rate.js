@@ -1,33 +1,23 @@
-import assert from 'node:assert/strict';
-import { randomUUID } from 'node:crypto';
-import { databaseUrl, poolOf, startApp } from '../durable/setup.js';
-
-const CLIENTS = 16;
-const ROUND = 500;
-const work = async ({ amount }) => amount;
+import {
+  bareWriteAhead,
+  CONCURRENCY,
+  durableAtomic,
+  rateOf,
+  STEPS_TABLE,
+  work,
+} from '../durable/rate.js';
+import { databaseUrl, poolOf } from '../durable/setup.js';
 
 const CONTENDERS = {
-  async atomic(url) {
-    const { and, atomic } = await import('nestjs-promise-logic');
-    const { charge, reserve } = await startApp({ db: poolOf(url) });
-    return () => atomic(() => and([charge.with({ amount: 25 }), reserve.with({ amount: 2 })]));
-  },
+  atomic: (url) => durableAtomic(poolOf(url)),
 
-  // The least that a write-ahead can do: no lease, no index to recover by, and no one decision.
   async 'a bare insert and delete'(url) {
     const db = poolOf(url);
-    await db.query('CREATE TABLE steps (id uuid PRIMARY KEY, name text, input text)');
-    return async () => {
-      const [first, second] = [randomUUID(), randomUUID()];
-      const inputs = [{ amount: 25 }, { amount: 2 }];
-      await db.query('INSERT INTO steps VALUES ($1, $2, $3), ($4, $5, $6)', [
-        ...[first, 'charge', JSON.stringify(inputs[0])],
-        ...[second, 'reserve', JSON.stringify(inputs[1])],
-      ]);
-      const values = await Promise.all(inputs.map(work));
-      await db.query('DELETE FROM steps WHERE id IN ($1, $2)', [first, second]);
-      return values;
-    };
+    await db.query(STEPS_TABLE);
+    return bareWriteAhead(
+      (values) => db.query('INSERT INTO steps VALUES ($1, $2, $3), ($4, $5, $6)', values),
+      (ids) => db.query('DELETE FROM steps WHERE id IN ($1, $2)', ids),
+    );
   },
 
   // DBOS promises more: it stores each result, and resumes the workflow after a crash.
@@ -44,7 +34,7 @@ const CONTENDERS = {
     DBOS.setConfig({
       name: 'bench',
       systemDatabaseUrl: url,
-      systemDatabasePoolSize: CLIENTS + 2,
+      systemDatabasePoolSize: CONCURRENCY + 2,
       runAdminServer: false,
       logLevel: 'error',
     });
@@ -53,16 +43,5 @@ const CONTENDERS = {
   },
 };
 
-export async function prepare(contender) {
-  const place = await CONTENDERS[contender](await databaseUrl(contender === 'atomic'));
-  assert.deepEqual(await place(), [25, 2]);
-  return async () => {
-    const startedAt = performance.now();
-    let units = 0;
-    async function client() {
-      for (; performance.now() - startedAt < ROUND; units++) await place();
-    }
-    await Promise.all(Array.from({ length: CLIENTS }, client));
-    return { 'units/s': (units * 1000) / (performance.now() - startedAt) };
-  };
-}
+export const prepare = async (contender) =>
+  rateOf(await CONTENDERS[contender](await databaseUrl(contender === 'atomic')));
