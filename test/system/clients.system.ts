@@ -3,7 +3,7 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PGlite } from '@electric-sql/pglite';
-import { afterAll, afterEach, beforeAll, describe, expect, test } from '@jest/globals';
+import { afterAll, afterEach, beforeAll, describe, expect, jest, test } from '@jest/globals';
 import { and, atomic, step } from 'nestjs-promise-logic';
 import { reasonOf } from '../support/async.js';
 import { closeLater } from '../support/servers.js';
@@ -29,6 +29,9 @@ const ODD_TEXTS = [
 
 /** A release took these as `db`, and MikroORM's statements leave the transaction by themselves. */
 const TRANSACTION_TAKEN_AS_DB = /^(pg|TypeORM|PGlite|MikroORM)/;
+
+// A bare `atomic` logs its failed undos here.
+const consoleError = jest.spyOn(console, 'error').mockImplementation(() => {});
 
 let cluster;
 beforeAll(async () => void (cluster = await startCluster()), 120_000);
@@ -205,9 +208,15 @@ function testOnOneConnection(name, client) {
     await client.look('ALTER TABLE promise_logic.undo DROP CONSTRAINT closed');
     expect(error.type).toBe('JOURNAL_ERROR');
     expect(error.cause.message).toContain('violates check constraint "closed"');
-    expect([error.stack, error.cause.message, error.cause.stack, ...shop.log].join()).not.toContain(
-      'secret',
-    );
+    expect(
+      [
+        error.stack,
+        error.cause.message,
+        error.cause.stack,
+        ...shop.log,
+        consoleError.mock.calls,
+      ].join(),
+    ).not.toContain('secret');
   });
 }
 

@@ -2,7 +2,7 @@
 import 'reflect-metadata';
 import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { atomic, PromiseLogicModule, step } from 'nestjs-promise-logic';
+import { atomic, step } from 'nestjs-promise-logic';
 import { Durable, DurableStep, DurableUndoModule, UndoJournal } from 'nestjs-promise-logic/durable';
 import { query, until } from './cluster.js';
 
@@ -31,11 +31,7 @@ export async function openShop(options, { imports = [], charges = new Map() } = 
   const settings = Object.entries({ ...defaults, ...options }).filter(([, is]) => is !== undefined);
   class Shop {}
   Module({
-    imports: [
-      ...imports,
-      PromiseLogicModule.forRoot(),
-      DurableUndoModule.forRoot(Object.fromEntries(settings)),
-    ],
+    imports: [...imports, DurableUndoModule.forRoot(Object.fromEntries(settings))],
     providers: [Charge],
   })(Shop);
   const record = (line) => shop.log.push(line);
