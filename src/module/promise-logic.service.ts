@@ -1,24 +1,11 @@
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import { BARE_HOST, HOST, unlessMocked } from '../decorators/host.js';
-import {
-  createFlipFlop,
-  type NamedGates,
-  type NamedStep,
-  type Naming,
-  type PromiseLogic,
-  type Step,
-} from '../gates/index.js';
-import {
-  createGates,
-  createStep,
-  renameGates,
-  show,
-  stepName,
-  type Assumed,
-} from '../gates/internal.js';
+import { createFlipFlop, type Naming } from '../gates/index.js';
+import { createGates, createStep, renameGates, show, stepName } from '../gates/internal.js';
 import { createAfterCommit } from '../atomic/after-commit.js';
-import { createAtomic, type AtomicFunction } from '../atomic/atomic.js';
+import { createAtomic } from '../atomic/atomic.js';
 import type { AppHost } from './app-host.js';
+import type { IfUnnamed, ServiceMembers } from './members.js';
 import { getPromiseLogicToken } from './options.js';
 
 // Nest would call a gate that had one of these names.
@@ -66,20 +53,11 @@ Object.defineProperty(Service, 'name', { value: 'PromiseLogicService' });
  * The gates, `step`, `atomic` and `afterCommit`, with the module's defaults and observers. Give it
  * the module's naming to have the custom names typed: `PromiseLogicService<typeof naming>`.
  */
-export type PromiseLogicService<N extends Naming = Record<never, never>> = Omit<
-  typeof PromiseLogic,
-  'step'
-> &
-  Omit<{ step: Step; atomic: AtomicFunction }, keyof NamedGates<N>> &
-  NamedGates<N> &
-  NamedStep<N> &
-  Assumed<{
-    /** Runs `fn` after the outermost `atomic` has committed. A mock may leave this out. */
-    afterCommit: 'afterCommit' extends keyof NamedGates<N> ? unknown : (fn: () => unknown) => void;
-  }>;
+export type PromiseLogicService<N extends Naming = Record<never, never>> =
+  IfUnnamed<N> extends never ? ServiceMembers<N> : IfUnnamed<N>;
 
-/** The compiler puts `any` for `N` when it compares a subclass with the class. */
-type NotAny<N extends Naming> = 0 extends 1 & N ? Naming : N;
+/** No custom names, where the compiler has put `Naming` or `any` for a type argument left out. */
+type Stated<N extends Naming> = Naming extends N ? Record<never, never> : N;
 
 // A class cannot have members that depend on a type parameter, so a type and a value share the name.
 /**
@@ -99,11 +77,11 @@ type NotAny<N extends Naming> = 0 extends 1 & N ? Naming : N;
  */
 export const PromiseLogicService = Service as unknown as {
   /** What `new` gives, and the base of `extends PromiseLogicService<typeof naming>`. */
-  new <N extends Naming>(): PromiseLogicService<NotAny<N>>;
+  new <N extends Naming>(): PromiseLogicService<Stated<N>>;
   /** The base of a plain `extends`, so that the subclass may have an `afterCommit` of its own. */
   new (): Omit<PromiseLogicService, 'afterCommit'>;
   /** What `app.get(PromiseLogicService)` gives: the compiler infers from the last signature. */
-  new <N extends Naming>(): PromiseLogicService<NotAny<N>>;
+  new <N extends Naming>(): PromiseLogicService<Stated<N>>;
 };
 
 /** Injects the instance that `PromiseLogicModule.register({ name })` added. */

@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
-import { PromiseLogicModule, PromiseLogicService } from 'nestjs-promise-logic';
+import { PromiseLogic, PromiseLogicModule, PromiseLogicService } from 'nestjs-promise-logic';
+import * as gates from 'nestjs-promise-logic/gates';
 import { bootContext, closeLater } from '../support/servers.js';
 
 async function start(options?) {
@@ -52,4 +53,12 @@ describe("the service's afterCommit", () => {
     }
     expect([new Own().afterCommit(), new WithMethod().afterCommit()]).toEqual(['field', 'method']);
   });
+});
+
+test('PromiseLogic has each member of the service, since its type lets it stand in for one', async () => {
+  const missing = Object.keys(new PromiseLogicService()).filter((name) => !PromiseLogic[name]);
+  expect(missing).toEqual([]);
+  expect(await PromiseLogic.atomic(() => PromiseLogic.step(1))).toBe(1);
+  expect(Object.keys(PromiseLogic)).not.toContain('atomic');
+  expect(PromiseLogic).toBe(gates.PromiseLogic);
 });

@@ -65,6 +65,8 @@ export const instance: PromiseLogicService = new Plain();
 declare const renamed: PromiseLogicService<{ rename: { or: 'afterCommit' } }>;
 export const first: { id: number } = await renamed.afterCommit([row]);
 
+export const namedPart = <N extends Naming>(whole: PromiseLogicService<N>): NamedGates<N> => whole;
+export const inferred = [namedPart(renamed).afterCommit([row]), renamed, service] as const;
 export const made = new PromiseLogicService();
 export const resolved = (app: INestApplication) => app.get(PromiseLogicService);
 export const everyName = (name: keyof PromiseLogicService): string => service[name].name;

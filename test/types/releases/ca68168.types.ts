@@ -35,6 +35,10 @@ import {
 
 declare const text: Promise<string>;
 
+// The plain object in place of the service.
+export const standIn: PromiseLogicService = PromiseLogic;
+export const pages = () => new Pages(PromiseLogic);
+
 // A type argument that describes named inputs of plain values.
 export const one: number = (await and<{ a: number }>({ a: 1 })).a;
 export const { a: maybe } = await majority<{ a: number }>({ a: 1 });
