@@ -12,4 +12,9 @@ export default {
   },
   transform: { '\\.ts$': ['ts-jest', { useESM: true, tsconfig }] },
   testTimeout: 30_000,
+  // Jest never frees the ES modules of a finished test file, Nest among them, so a worker's heap
+  // only grows. One that is too large is slow to collect, and too slow to exit.
+  workerIdleMemoryLimit: '1GB',
+  // The sample app also keeps its PGlite for 200 ms after a test. The default allows 500 ms for both.
+  workerGracefulExitTimeout: 2000,
 };
