@@ -11,6 +11,7 @@ export interface Names {
 export interface TaskContext {
   /** Aborts if the gate settles while the task still runs. */
   readonly signal: AbortSignal;
+  /** The task's index or name among the inputs. */
   readonly key: InputKey;
 }
 
@@ -25,6 +26,7 @@ interface InteropObservable<T> {
   '@@observable'(): { subscribe(observer: { next(value: T): void }): unknown };
 }
 
+/** An RxJS Observable, or one of another library that has the `@@observable` method. */
 export type ObservableLike<T> = RxObservable<T> | InteropObservable<T>;
 
 /** Work that the gate starts, and cancels through `signal` once it has no use for it. */
@@ -36,17 +38,18 @@ export type Task<T> = (
 export interface Undoable<T> {
   readonly [Symbol.toStringTag]: 'Undoable';
   readonly task: Task<T> | ObservableLike<T>;
+  /** Takes back the write that gave `value`. */
   undo(value: T): unknown;
 }
 
 /** An input that has a fallback. `optional()` makes one. */
 export interface Optional<T> {
   readonly [Symbol.toStringTag]: 'Optional';
-  /** Only for the compiler. Not a symbol, which an app's own declarations could not name. */
+  /** Carries `T` for the compiler. It is no symbol, since an app's declarations could not name one. */
   readonly '~value'?: [T];
 }
 
-/** Never a value: the gate runs it, whatever brings it. */
+/** The gate runs one of these even if a task or a promise gives it, so it is never a value. */
 type Wrapper<T> = Undoable<T> | Optional<T>;
 
 /** Anything that a gate turns into a `T`. */
@@ -65,17 +68,18 @@ export type Inputs = (
 ) &
   object & { then?: undefined };
 
-/** What `stream` takes: it alone can wait for its inputs to be listed. */
+/** What `stream` takes. It is the only gate that accepts an async iterable. */
 export type StreamInputs = Inputs | AsyncIterable<AnyInput>;
 
-type Marked<T> =
+/** The least by which `T` can be inferred from an undoable or an optional. */
+type WrapperShape<T> =
   | { readonly [Symbol.toStringTag]: 'Undoable'; undo(value: T): unknown }
   | { readonly [Symbol.toStringTag]: 'Optional'; readonly '~value'?: [T] };
 
 // Where `A` is a type parameter, `T` is `unknown`. Both branches are then `A`, so the result fits it.
 type InferredOr<T, A> = 0 extends 1 & T ? T : unknown extends T ? A : T;
 
-type Unwrapped<A> = A extends Marked<infer T> ? InferredOr<T, A> : A;
+type Unwrapped<A> = A extends WrapperShape<infer T> ? InferredOr<T, A> : A;
 
 /** `never` unless `A` is known to be an undoable or an optional, which a type parameter is not. */
 type WrapperTag<A> = A extends { readonly [Symbol.toStringTag]: infer Tag }
@@ -87,7 +91,8 @@ type WrapperTag<A> = A extends { readonly [Symbol.toStringTag]: infer Tag }
 /** What a promise of `A` gives a gate: `A`, or its value if `A` is an undoable or an optional. */
 export type Brought<A> = WrapperTag<A> extends never ? A : Unwrapped<A>;
 
-type Produced<R> = 0 extends 1 & R
+/** The value that a task's result gives. Here and below, `0 extends 1 & R` is true only for `any`. */
+type ResultValue<R> = 0 extends 1 & R
   ? R
   : R extends { readonly [Symbol.toStringTag]: 'Undoable'; undo(value: infer T): unknown }
     ? T
@@ -101,10 +106,10 @@ type Produced<R> = 0 extends 1 & R
 export type InputValue<I> = 0 extends 1 & I
   ? I
   : I extends (...args: never[]) => infer R
-    ? Produced<R>
-    : Produced<I>;
+    ? ResultValue<R>
+    : ResultValue<I>;
 
-type Emitted<A> = A extends Marked<infer T> | ObservableLike<infer T> ? InferredOr<T, A> : A;
+type Emitted<A> = A extends WrapperShape<infer T> | ObservableLike<infer T> ? InferredOr<T, A> : A;
 
 /** The value of an undoable's task. An Observable that it resolves to is the write, and is run. */
 export type WrittenValue<I> = 0 extends 1 & I
@@ -114,8 +119,8 @@ export type WrittenValue<I> = 0 extends 1 & I
       ? R
       : R extends PromiseLike<unknown>
         ? Emitted<Awaited<R>>
-        : Produced<R>
-    : Produced<I>;
+        : ResultValue<R>
+    : ResultValue<I>;
 
 type AnyMap = ReadonlyMap<unknown, unknown>;
 type MapKey<I> = I extends ReadonlyMap<infer Key, unknown> ? Key : never;
@@ -146,17 +151,20 @@ type Collected<I, Item> = I extends AnyMap ? MapOf<I, Item> : Item[];
 export type SomeValues<I> =
   I extends Iterable<unknown> ? Collected<I, OneValue<I>> : Partial<AllValues<I>>;
 
+/** An empty result, in the shape of the inputs. */
 export type NoValues<I> = I extends AnyMap
   ? MapOf<I, never>
   : I extends Iterable<unknown>
     ? []
     : Record<string, never>;
 
+/** The reasons of those inputs that rejected. */
 export type Reasons<I> =
   I extends Iterable<unknown> ? Collected<I, unknown> : { [K in keyof I]?: unknown };
 
 type SettledEach<V> = { [K in keyof V]: PromiseSettledResult<V[K]> };
 
+/** Every input's outcome, in the shape of the inputs. */
 export type Settled<I> = I extends AnyMap
   ? MapOf<I, PromiseSettledResult<OneValue<I>>>
   : SettledEach<AllValues<I>>;
@@ -166,6 +174,7 @@ export type StreamEntry<T, Key = InputKey> = { key: Key } & (
   { status: 'fulfilled'; value: T } | { status: 'rejected'; reason: unknown }
 );
 
+/** The index or name of any one of the inputs. */
 export type KeyOf<I> = I extends AnyMap
   ? MapKey<I>
   : I extends Iterable<unknown> | AsyncIterable<unknown>
