@@ -52,6 +52,45 @@ test('txHost.tx and @InjectTransaction() decide the steps, and are refused outsi
   expect(JSON.parse(stdout)).toEqual({ Prisma: expected, TypeORM: expected, Drizzle: expected });
 }, 120_000);
 
+describe('a transaction that the app ends by hand', () => {
+  const OPENERS = {
+    async Kysely(db) {
+      const tx = await db.startTransaction().execute();
+      return { tx, end: (how) => tx[how]().execute() };
+    },
+    async Knex(db) {
+      const tx = await db.transaction();
+      return { tx, end: (how) => tx[how]() };
+    },
+    async Sequelize(db) {
+      const tx = await db.transaction();
+      return { tx, end: (how) => tx[how]() };
+    },
+    async MikroORM({ em }) {
+      const tx = em.fork();
+      await tx.begin();
+      return { tx, end: (how) => tx[how]() };
+    },
+    async 'postgres.js'(sql) {
+      const tx = await sql.reserve();
+      await tx`BEGIN`;
+      return { tx, end: (how) => tx.unsafe(how).then(() => tx.release()) };
+    },
+  };
+
+  test.each(Object.keys(OPENERS))('decides the steps, in %s', async (name) => {
+    const { db } = await connect(name);
+    async function inTransaction(work) {
+      const { tx, end } = await OPENERS[name](db);
+      await work(tx).then(
+        () => end('commit'),
+        (error) => end('rollback').then(() => Promise.reject(error)),
+      );
+    }
+    expect(await commitOneOfTwo(await open({ db }), url, inTransaction)).toEqual(ONE_OF_TWO);
+  });
+});
+
 describe('ambient transactions', () => {
   test("MikroORM's injected EntityManager stands for the transaction around it", async () => {
     const { db: em } = await connect('MikroORM with an EntityManager');
