@@ -292,6 +292,16 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
       const warning = `${this.#subject} had committed when a gate discarded it, so its work stands. To have it undone, make its caller @Atomic too`;
       this.#own.onDiscard(() => warnOnce(this.host, warning));
     }
+    if (
+      this.#isOutermost &&
+      !this.commitHook &&
+      this.host.isInTransaction?.() &&
+      this.#body!.holdsWork
+    )
+      warnOnce(
+        this.host,
+        `${this.#subject} committed inside a transaction that is still open, so a COMMIT that fails leaves its writes. Put @Atomic() above @Transactional(), or use journal.commit(tx)`,
+      );
   }
 }
 

@@ -15,6 +15,7 @@ export class AppHost implements Host {
 
   constructor(
     readonly options: CheckedOptions,
+    readonly isInTransaction: () => boolean,
     readonly name?: string,
   ) {
     this.defaults = options.defaults;

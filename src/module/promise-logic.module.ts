@@ -11,6 +11,7 @@ import { DECORATOR_HOST, GENUINE, HOST } from '../decorators/host.js';
 import { GateReplies, PromiseLogicRepliesModule } from '../filters/gate-replies.js';
 import { REPLY_OPTIONS, type ReplyOptions } from '../filters/reply-options.js';
 import { dependenciesOf } from '../nest-internals/dependencies.js';
+import { transactionCheckFor } from './ambient-transactions.js';
 import { AppHost } from './app-host.js';
 import { DecoratorHost } from './decorator-host.js';
 import { checkModuleOptions, getPromiseLogicToken, type PromiseLogicOptions } from './options.js';
@@ -37,14 +38,21 @@ function hostProvider(provide: InjectionToken, name?: string): Provider {
   const isRoot = name === undefined;
   return {
     provide,
-    inject: [MODULE_OPTIONS_TOKEN, Drain, GateReplies, ...(isRoot ? [DecoratorHost] : [])],
+    inject: [
+      MODULE_OPTIONS_TOKEN,
+      Drain,
+      GateReplies,
+      ModuleRef,
+      ...(isRoot ? [DecoratorHost] : []),
+    ],
     useFactory(
       options: unknown,
       drain: Drain,
       replies: GateReplies,
+      moduleRef: ModuleRef,
       decoratorHost?: DecoratorHost,
     ): AppHost {
-      const host = new AppHost(checkModuleOptions(options), name);
+      const host = new AppHost(checkModuleOptions(options), transactionCheckFor(moduleRef), name);
       drain.include(host.outstanding, host.options.shutdownTimeout);
       if (host.options.filter ?? isRoot) replies.enable(replyOptionsOf(host), { isRoot });
       decoratorHost?.set(host);

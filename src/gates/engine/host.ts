@@ -17,6 +17,8 @@ export interface Host {
   log(message: string, error: unknown): void;
   warn(message: string): void;
   onFailure?(error: PromiseLogicError): void;
+  /** Whether the caller is inside a database transaction, as far as the app can tell. */
+  isInTransaction?(): boolean;
 }
 
 /** The console prints every property of an error, and an HTTP client's error holds its headers. */

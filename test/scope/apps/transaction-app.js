@@ -5,7 +5,15 @@ import { ClsPluginTransactional, Transactional, TransactionHost } from '@nestjs-
 import { TransactionalAdapterTypeOrm } from '@nestjs-cls/transactional-adapter-typeorm';
 import { NestFactory } from '@nestjs/core';
 import { ClsModule } from 'nestjs-cls';
-import { and, atomic, Atomic, PromiseLogicModule, step, undoable } from 'nestjs-promise-logic';
+import {
+  and,
+  atomic,
+  Atomic,
+  PromiseLogicModule,
+  PromiseLogicService,
+  step,
+  undoable,
+} from 'nestjs-promise-logic';
 import { DataSource } from 'typeorm';
 import { PGliteDriver } from 'typeorm-pglite';
 
@@ -106,6 +114,25 @@ for (const [nesting, place] of Object.entries(NESTINGS)) {
     results[nesting][kind] = await run(place, sibling, true);
   }
 }
+
+const warnings = [];
+app.useLogger({ log() {}, error() {}, warn: (line) => warnings.push(line) });
+const logic = app.get(PromiseLogicService);
+const charge = () =>
+  step(
+    undoable(
+      () => 1,
+      () => {},
+    ),
+  );
+await logic.atomic(() => charge().then(() => host.withTransaction(() => sleep(1))), {
+  name: 'outside',
+});
+await host.withTransaction(() => logic.atomic(() => sleep(1), { name: 'no writes' }));
+for (let call = 0; call < 2; call++)
+  await host.withTransaction(() => logic.atomic(charge, { name: 'inside' }));
+results.warnings = warnings;
+
 await app.close();
 await db.destroy();
 console.log(JSON.stringify(results));

@@ -56,3 +56,9 @@ test('with no atomic inside it, a transaction ends before the sibling does', () 
   );
   expect(events.indexOf('ROLLBACK')).toBeLessThan(events.indexOf('insert sibling'));
 });
+
+test('an atomic that commits its writes inside an open transaction is warned of once', () => {
+  expect(results.warnings).toEqual([
+    expect.stringMatching(/inside.* committed inside a transaction .* above @Transactional/),
+  ]);
+});
