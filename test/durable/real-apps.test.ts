@@ -1,11 +1,18 @@
 // The journal in apps that do unusual things: restores, lazy modules, proxies, DTOs, lost awaits.
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
+import { PGlite } from '@electric-sql/pglite';
 import { Inject, Module } from '@nestjs/common';
 import { LazyModuleLoader, NestFactory } from '@nestjs/core';
 import { atomic, step } from 'nestjs-promise-logic';
-import { Durable, DurableStep, DurableUndoModule, UndoJournal } from 'nestjs-promise-logic/durable';
+import {
+  Durable,
+  DurableStep,
+  DurableUndoModule,
+  UndoJournal,
+  undoJournalSql,
+} from 'nestjs-promise-logic/durable';
 import { advance, after, fail, unhandledIn } from '../support/async.js';
-import { moduleOf } from '../support/servers.js';
+import { closeLater, moduleOf } from '../support/servers.js';
 import {
   finish,
   LEASE,
@@ -124,6 +131,21 @@ test.each([
   expect(calls.filter((key) => key === 'run' || key === 'undo')).toEqual(['run', 'run', 'undo']);
   await finish(app.close());
 });
+
+test("journal.commit fails a transaction on another server, though its database's name is the same", async () => {
+  jest.useRealTimers();
+  const other = await PGlite.create();
+  closeLater(() => other.close());
+  await other.exec(`${undoJournalSql()}; CREATE TABLE orders ()`);
+  jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate', 'queueMicrotask'] });
+  const { write, journal } = await startReplica();
+  const save = (tx) => tx.query('INSERT INTO orders DEFAULT VALUES').then(() => journal.commit(tx));
+  const { reason } = await finish(
+    atomic(() => step(write('a')).then(() => other.transaction(save))),
+  );
+  expect(reason.message).toMatch(/tx cannot reach the undo journal/);
+  expect([standing(), (await other.query('SELECT FROM orders')).rows]).toEqual([[], []]);
+}, 120_000);
 
 describe('a journal.commit that nobody awaits', () => {
   const closed = () => fail(new Error('Transaction is closed'));

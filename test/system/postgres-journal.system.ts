@@ -52,13 +52,15 @@ const save = (tx) => tx.query('INSERT INTO public.orders DEFAULT VALUES');
 // First, since a server with few databases restarts sooner.
 test('journal.commit still knows its database after the server has restarted', async () => {
   const { start, standing, orders } = await createWorld();
-  const { journal, write, transaction } = await start({ pollInterval: 1e9 });
-  await cluster.restart();
-  await atomic(async () => {
-    await step(write());
-    await transaction('READ COMMITTED', (tx) => save(tx).then(() => journal.commit(tx)));
-  });
-  expect([await orders(), standing.size]).toEqual([1, 1]);
+  const { journal, write, transaction } = await start({ pollInterval: 1e9, lease: 1e6 });
+  const place = (between) =>
+    atomic(async () => {
+      await step(write()).then(between);
+      await transaction('READ COMMITTED', (tx) => save(tx).then(() => journal.commit(tx)));
+    });
+  await place(() => cluster.restart());
+  await place(() => {});
+  expect([await orders(), standing.size]).toEqual([2, 2]);
 });
 
 describe('the table', () => {

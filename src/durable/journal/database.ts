@@ -4,7 +4,7 @@ import { sqlStateOf, type Connection } from '../clients/index.js';
 import type { Settings } from '../options.js';
 import { sleep, TIMED_OUT, waitAtMost } from '../time.js';
 import { atReadCommitted } from './read-committed.js';
-import { statementsFor, type Statements } from './sql.js';
+import { statementsFor, type DatabaseIdentity, type Statements } from './sql.js';
 import { addListIndex, setUpTable, type TableInfo } from './table.js';
 
 /** A large table, or a long transaction, can hold an index build up. It then goes on unawaited. */
@@ -19,8 +19,8 @@ const isConflict = (error: unknown): boolean =>
 export class Database {
   /** How long a statement may take, its wait for a connection included. */
   readonly timeoutMs: number;
-  /** Tells the journal's database from every other. It changes when the server restarts. */
-  id = '';
+  /** As last seen. Set once prepared. */
+  identity!: DatabaseIdentity;
   /** Whether the statements run at SERIALIZABLE, where those that overlap abort one another. */
   isSerializable = false;
   #db: Connection;
@@ -49,8 +49,9 @@ export class Database {
   /** Runs a statement on the journal's own connection, outside any transaction. */
   async run<Row>(statement: keyof Statements, values: unknown[]): Promise<Row[]> {
     const rows = await this.#retryConflicts(() => this.runOn<Row>(this.#db, statement, values));
-    // Stores and polls report the id, which keeps it current at no further cost.
-    this.id = (rows[0] as { database?: string } | undefined)?.database ?? this.id;
+    // Stores and polls report the identity, which keeps it current through a restart or a failover.
+    const reply = rows[0] as DatabaseIdentity | undefined;
+    if (reply?.database) this.identity = reply;
     return rows;
   }
 
@@ -74,7 +75,7 @@ export class Database {
         this.#retryConflicts(() => this.#db.query(text, values));
       await waitAtMost(INDEX_WAIT_MS, addListIndex({ query }, table.name));
     }
-    this.id = table.database;
+    this.identity = table;
     if (table.isolation === 'serializable') await this.#leaveSerializable(table.schema);
     this.#sql = statementsFor(table.name);
     return table;

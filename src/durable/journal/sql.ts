@@ -19,8 +19,19 @@ const amongUnits = (list: string): string => `unit = ANY (ARRAY(SELECT unnest(${
 const isIn = (name: string, names: string): string =>
   `array_position(${names}::text[], ${name}) IS NOT NULL`;
 
-/** No two databases share a name and the start time of their server, not even a copy and its source. */
-export const DATABASE_ID = `(current_database() || ' ' || ${inMs('pg_postmaster_start_time()')}::bigint)`;
+const SERVER_STARTED = inMs('pg_postmaster_start_time()');
+
+/** Tells the journal's database from every other: not even a copy shares its server's start time. */
+export interface DatabaseIdentity {
+  database: string;
+  /** When its server started, and when it gave this answer, in ms of its own clock. */
+  started: number;
+  seen: number;
+}
+
+/** The columns of a `DatabaseIdentity`. */
+export const IDENTITY = `current_database()::text AS database, ${SERVER_STARTED} AS started,
+        ${inMs('clock_timestamp()')} AS seen`;
 
 /** Every name in the table, at one index lookup each, for a `WITH RECURSIVE`. The last row is null. */
 const allNames = (t: string): string => `names (name) AS (
@@ -62,7 +73,7 @@ export const statementsFor = (t: string) =>
         FROM unnest($1::uuid[], $2::uuid[], $3::int[], $4::text[], $5::text[])
           AS given (unit, id, batch, name, input)
       )
-      SELECT ${inMs(after('$6'))} AS due, ${DATABASE_ID} AS database`,
+      SELECT ${inMs(after('$6'))} AS due, ${IDENTITY}`,
 
     // Gives the rows that are still their owner's. One that is locked keeps the lease that it has.
     renew: `
@@ -131,14 +142,16 @@ export const statementsFor = (t: string) =>
     // The user's transaction. Only `join` and `record` run inside it.
 
     // A pool runs each statement alone, so only a real transaction can have written before. In that
-    // case this inserts the record too. On another database, the cast fails the transaction.
+    // case this inserts the record too. On another database, the cast fails the transaction. A server
+    // that has started since the journal last saw its own is taken for that one, restarted.
     join: `
       WITH joined AS MATERIALIZED (
         SELECT pg_current_xact_id_if_assigned() IS NOT NULL AS written,
           pg_current_xact_id()::text AS xid, ${inMs('clock_timestamp()')} AS now,
           pg_advisory_xact_lock_shared(${lockOf('$1::uuid')})::text AS locked,
-          (CASE WHEN ${DATABASE_ID} = $6::text THEN '1'
-            ELSE 'not the database of the undo journal' END)::int AS reached
+          (CASE WHEN current_database() = $6::text
+              AND (${SERVER_STARTED} = $7::float8 OR ${SERVER_STARTED} > $8::float8)
+            THEN '1' ELSE 'not the database of the undo journal' END)::int AS reached
       ), record AS (${insertCommitRecord(t, 'least($4::float8, joined.now + $5::float8)')}
         FROM joined WHERE written AND $2::uuid IS NOT NULL
         RETURNING id
@@ -195,8 +208,8 @@ export const statementsFor = (t: string) =>
         WHERE ctid = ANY (ARRAY(SELECT ctid FROM free))
         RETURNING step.unit, step.id, pg_try_advisory_xact_lock(${lockOf('step.unit')}) AS decided
       )
-      SELECT unit, id, decided, database
-      FROM taken RIGHT JOIN (SELECT ${DATABASE_ID} AS database) AS server ON true`,
+      SELECT unit, id, decided, server.*
+      FROM taken RIGHT JOIN (SELECT ${IDENTITY}) AS server ON true`,
 
     claimed: `
       SELECT unit, id, owner, batch, name, input, attempts, repeat, error,

@@ -4,7 +4,7 @@ import { describeForLog } from '../../logging/describe.js';
 import { logger } from '../../logging/logger.js';
 import type { Connection } from '../clients/index.js';
 import { createProcedure } from './read-committed.js';
-import { COMMIT_NAME, DATABASE_ID } from './sql.js';
+import { COMMIT_NAME, IDENTITY, type DatabaseIdentity } from './sql.js';
 
 export const DEFAULT_TABLE = 'promise_logic_undo';
 const FORMAT = 1;
@@ -77,7 +77,7 @@ END $$`;
 }
 
 /** What the database says of the table, and of itself. */
-export interface TableInfo {
+export interface TableInfo extends DatabaseIdentity {
   /** Quoted and with its schema, so that no `search_path` can make it mean another table. */
   name: string;
   /** Quoted. */
@@ -91,7 +91,6 @@ export interface TableInfo {
   indexed: boolean;
   /** The name of a list index whose build was cut short. */
   broken: string | null;
-  database: string;
   /** The default isolation level. */
   isolation: string;
   /** Whether a commit waits for the disk. */
@@ -113,7 +112,7 @@ const INSPECT = `
     nspname IN ('public', current_schema()) IS TRUE AS shared,
     EXISTS (SELECT FROM lists WHERE valid) AS indexed,
     (SELECT min(name) FROM lists WHERE NOT valid) AS broken,
-    ${DATABASE_ID} AS database,
+    ${IDENTITY},
     current_setting('transaction_isolation') AS isolation,
     current_setting('synchronous_commit') <> 'off' AS synchronous
   FROM pg_class AS journal JOIN pg_namespace ON pg_namespace.oid = relnamespace

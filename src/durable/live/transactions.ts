@@ -146,7 +146,9 @@ export class Transactions {
   async #enter(tx: Connection, record: CommitRecord, mayRecord: boolean): Promise<JoinReply> {
     const { database, settings } = this.atomic.services;
     const [unit, id, steps, deadline] = this.#valuesOf(record);
-    const values = [unit, mayRecord ? id : null, steps, deadline, settings.lease, database.id];
+    const { database: name, started, seen } = database.identity;
+    const values = [unit, mayRecord ? id : null, steps, deadline, settings.lease];
+    values.push(name, +started, +seen);
     const [joined] = await database.runOn<JoinReply>(tx, 'join', values).catch((error: unknown) => {
       // An error of the server's has failed the transaction. A driver may refuse one that has ended.
       if (sqlStateOf(error)) record.state = 'rolled back';
