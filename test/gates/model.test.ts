@@ -267,6 +267,7 @@ function standing({ received, gates }) {
 }
 
 test('random nested gates keep every invariant, with an observer and without', async () => {
+  const logged = jest.spyOn(console, 'error').mockImplementation(() => {});
   const seen = { kept: 0, undone: 0, straggled: 0 };
   const unhandled = await unhandledIn(() =>
     fc.assert(
@@ -289,6 +290,7 @@ test('random nested gates keep every invariant, with an observer and without', a
     ),
   );
   expect(unhandled).toEqual([]);
+  expect(logged.mock.calls.filter(([, line]) => !line.startsWith('The straggler'))).toEqual([]);
   expect(Math.min(seen.kept, seen.undone)).toBeGreaterThan(50);
   expect(seen.straggled).toBeGreaterThan(5);
 }, 120_000);

@@ -255,6 +255,7 @@ async function play(root) {
 }
 
 test('random async programs keep every invariant', async () => {
+  const logged = jest.spyOn(console, 'error').mockImplementation(() => {});
   const seen = { kept: 0, undone: 0 };
   const program = fc.record({ body: body(2), abortAt: maybe(time), limit: maybe(time) });
   const unhandled = await unhandledIn(() =>
@@ -266,5 +267,6 @@ test('random async programs keep every invariant', async () => {
     ),
   );
   expect(unhandled).toEqual([]);
+  expect(logged.mock.calls.filter(([, line]) => !line.startsWith('The straggler'))).toEqual([]);
   expect(Math.min(seen.kept, seen.undone)).toBeGreaterThan(300);
 }, 120_000);
