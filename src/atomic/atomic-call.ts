@@ -53,7 +53,8 @@ const OBSERVABLE_RETURNED =
 const GENERATOR_RETURNED =
   'returned a generator, whose body would run after the commit: make it a plain async function, and collect the values inside it with for await';
 
-const isGenerator = (value: unknown): boolean => /^(Async)?Generator$/.test(`${ownTag(value)}`);
+const isGenerator = (value: unknown): boolean =>
+  ownTag(value) === 'Generator' || ownTag(value) === 'AsyncGenerator';
 
 /**
  * One call of an `atomic`. Its function's outcome commits or rolls back that function's scope. It is
@@ -101,9 +102,9 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
     this.log = host === DEFAULT_HOST ? outer.log : logUnder(name, host);
     this.observers = host === DEFAULT_HOST ? outer.observers : host.observers;
     this.#body = newFunctionScope(this, enclosing);
-    if (!this.#isOutermost) this.#own.add(this.#body);
+    if (!this.#isOutermost()) this.#own.add(this.#body);
     this.#ticket = host.outstanding.add(this);
-    if (this.#isOutermost) this.#testHooks = testing.hooks?.atomic(this, name);
+    if (this.#isOutermost()) this.#testHooks = testing.hooks?.atomic(this, name);
     this.#run(() => fn(this.#context));
   }
 
@@ -165,7 +166,7 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
     this.reject(promise, rejection);
   }
 
-  get #isOutermost(): boolean {
+  #isOutermost(): boolean {
     return this.atomic === this;
   }
 
@@ -210,7 +211,7 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
       return strayError('atomic', 'result', value, RESULT_SCAN_LIMIT);
     if (!this.#body!.holdsWork) return TypeError(`atomic: the function ${GENERATOR_RETURNED}`);
     // A refusal would now undo the steps of an order that the function may have saved.
-    warnOnce(this.host, `${this.#subject} ${GENERATOR_RETURNED}`);
+    warnOnce(this.host, `${this.#subject()} ${GENERATOR_RETURNED}`);
     return undefined;
   }
 
@@ -243,12 +244,12 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
   #commit(): void {
     this.#warnOfSurprises();
     if (this.afterCommit) this.discardUnwanted();
-    this.committed = this.#isOutermost;
+    this.committed = this.#isOutermost();
     if (this.committed) this.#body!.commit();
     else this.#body!.uncancel();
     this.#own.end();
     void this.#own.undoDiscarded();
-    for (const start of this.afterCommit?.splice(0) ?? []) start();
+    this.afterCommit?.splice(0).forEach((start) => start());
     this.#ticket?.release();
     this.#testHooks?.ended();
   }
@@ -261,7 +262,7 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
     await body.whenIdle();
     this.#own.end();
     const wait = { timeoutMs: this.undoTimeout, waitForRunning: false };
-    await (this.#isOutermost ? body.undo(wait) : this.#own.undoDiscarded(wait));
+    await (this.#isOutermost() ? body.undo(wait) : this.#own.undoDiscarded(wait));
     body.prune();
     this.#ticket?.release();
     this.#testHooks?.ended();
@@ -276,20 +277,20 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
     this.reject(promise, { ...passedOn(outcome.reason), isExpected });
   }
 
-  get #subject(): string {
+  #subject(): string {
     return this.#name === undefined ? 'An atomic' : `The atomic ${show(this.#name)}`;
   }
 
   #warnOfSurprises(): void {
-    const [unused] = this.#unusedUndoables ?? [];
-    if (unused) warnOnce(this.host, `${this.#subject} ${neverRan(unused)}`);
+    const unused = this.#unusedUndoables?.values().next().value;
+    if (unused) warnOnce(this.host, `${this.#subject()} ${neverRan(unused)}`);
     const hasTimedOut = !this.promise && !this.#hasAnswered;
-    if ((hasTimedOut || (this.#isOutermost && this.#own.isUnwanted)) && this.#body!.holdsWork)
+    if ((hasTimedOut || (this.#isOutermost() && this.#own.isUnwanted)) && this.#body!.holdsWork)
       this.host.warn(
-        `${this.#subject} returned after its caller had given up on it, so its work stands`,
+        `${this.#subject()} returned after its caller had given up on it, so its work stands`,
       );
-    else if (this.#isOutermost && this.#own.isInput && this.#body!.holdsWork) {
-      const warning = `${this.#subject} had committed when a gate discarded it, so its work stands. To have it undone, make its caller @Atomic too`;
+    else if (this.#isOutermost() && this.#own.isInput && this.#body!.holdsWork) {
+      const warning = `${this.#subject()} had committed when a gate discarded it, so its work stands. To have it undone, make its caller @Atomic too`;
       this.#own.onDiscard(() => warnOnce(this.host, warning));
     }
     if (

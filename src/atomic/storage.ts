@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import {
   checkFunction,
   currentScope,
@@ -7,10 +7,21 @@ import {
   Scope,
   scopeOf,
   type Policy,
+  type ScopeStorage,
 } from '../gates/internal.js';
 
 // Made at first use: on Node 20 it doubles the cost of every `await` in the process.
-const createStorage = (): AsyncLocalStorage<Scope | undefined> => new AsyncLocalStorage();
+function createStorage(): ScopeStorage {
+  const storage = new AsyncLocalStorage<Scope | undefined>();
+  return {
+    getStore: () => storage.getStore(),
+    run: (scope, callback) => storage.run(scope, callback),
+    capture() {
+      const resource = new AsyncResource('PromiseLogicUndo');
+      return (callback) => resource.runInAsyncScope(() => void Promise.resolve().then(callback));
+    },
+  };
+}
 
 /** A scope for the function of an `atomic` or a request. Its tasks' scopes use the same storage. */
 export function newFunctionScope(policy: Policy, parent: Scope | undefined): Scope {

@@ -55,6 +55,7 @@ export {
   insideScope,
   outsideScopes,
   provideStorage,
+  type ScopeStorage,
 } from './scope/current.js';
 export {
   DEFAULT_UNDO_TIMEOUT_MS,

@@ -24,7 +24,7 @@ export interface UndoSettings {
   readonly onUndoError: UndoErrorHandler | undefined;
   readonly reporter: Reporter | undefined;
   /** An undo runs in the async context of the gate's caller, whoever sets it off. */
-  readonly context: CallerContext;
+  readonly inCallerContext: CallerContext;
 }
 
 /** The undo of one write: the leaf of the scope tree. It runs at most once. */
@@ -96,7 +96,7 @@ export class Compensation implements Child {
     if (!fulfilled) this.#outcome = undefined;
     const undo = (): unknown => (fulfilled ? write.undo(outcome) : write.onRejected!(outcome));
     return new Promise((resolve) =>
-      this.#settings.context.run(() => void this.#run(undo).then(resolve)),
+      this.#settings.inCallerContext(() => void this.#run(undo).then(resolve)),
     );
   }
 
@@ -121,12 +121,12 @@ export class Compensation implements Child {
   #reportOverdue(ms: number): void {
     if (this.#isOverdue) return;
     this.#isOverdue = true;
-    const { gate, name, policy, onUndoError, context } = this.#settings;
+    const { gate, name, policy, onUndoError, inCallerContext } = this.#settings;
     const error = timeoutError({ gate, name }, ms, `The undo has not ended after ${ms} ms`);
     // Outside an `atomic`, an undo that is only slow is no error for the handler to act on.
     const handler = policy.atomic ? onUndoError : undefined;
     const value = this.#outcome;
-    context.run(() => void this.#report(handler, error, value));
+    inCallerContext(() => void this.#report(handler, error, value));
   }
 
   #report(handler: UndoErrorHandler | undefined, reason: unknown, value: unknown): Promise<void> {

@@ -24,6 +24,11 @@ export class GatePromise<T> extends Promise<T> {
   /** @internal Set by `gate-run.ts`, since a timer is a gate, and a gate needs this class. */
   declare static withTimer: (input: unknown, ms: unknown, message: unknown) => unknown;
 
+  // Written out, because V8 reaches `Promise` more slowly through a default constructor.
+  constructor(executor: ConstructorParameters<typeof Promise<T>>[0]) {
+    super(executor);
+  }
+
   /**
    * As a promise's `then`. A callback that goes on to other async work with the value, or throws,
    * has taken that value as `await` would: no timer or gate further out undoes it.

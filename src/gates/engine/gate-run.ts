@@ -18,9 +18,8 @@ import { NO_SETTINGS, type Settings } from '../rules/options.js';
 import { ruleError } from '../rules/rule-error.js';
 import { TIMER_RULE, type Rule } from '../rules/table.js';
 import { SCOPE } from '../scope/consumers.js';
-import { insideScope } from '../scope/current.js';
+import { captureContext, insideScope } from '../scope/current.js';
 import { Scope } from '../scope/scope.js';
-import { CallerContext } from '../support/caller-context.js';
 import { testing } from '../support/test-hooks.js';
 import { isObject, isThenable } from '../support/values.js';
 import type { InputKey } from '../types/input-types.js';
@@ -257,7 +256,7 @@ export class GateRun extends Call {
       gate: rule.name,
       name: settings.name,
       onUndoError: settings.onUndoError ?? policy.onUndoError,
-      context: new CallerContext(),
+      inCallerContext: captureContext(),
     });
   }
 

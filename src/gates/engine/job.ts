@@ -225,7 +225,7 @@ export class Job implements Owner {
     const scope = this.#ownScope();
     scope.owner = this;
     scope.add(compensation);
-    this.#compensations = [...(this.#compensations ?? []), compensation];
+    this.#compensations = this.#compensations?.concat(compensation) ?? [compensation];
     this.#testHooks?.write(write, isStatefulUndoable(undoable));
     return write.task;
   }

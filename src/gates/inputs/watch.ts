@@ -35,15 +35,26 @@ interface PlainWatcher {
 
 /** The fast path: one `then` on each plain promise or primitive that leads the list. Counts them. */
 export function watchPlain(items: readonly unknown[], watcher: PlainWatcher): number {
-  for (let index = 0; index < items.length; index++) {
-    const input = items[index];
-    const isPromise = isPlainPromise(input);
-    if (!isPromise && Object(input) === input) return index;
-    watchPromise(
-      isPromise ? input : Promise.resolve(input),
-      (value) => watcher.onPlainValue(index, value),
-      (reason) => watcher.onPlainReason(index, reason),
-    );
+  // Binding each input's index as `this` costs a third less than two closures for each input.
+  function onValue(this: number, value: unknown): void {
+    watcher.onPlainValue(this, value);
   }
-  return items.length;
+  function onReason(this: number, reason: unknown): void {
+    watcher.onPlainReason(this, reason);
+  }
+  let index = 0;
+  try {
+    for (; index < items.length; index++) {
+      const input = items[index];
+      const isPromise = isPlainPromise(input);
+      if (!isPromise && Object(input) === input) break;
+      void (isPromise ? input : Promise.resolve(input)).then(
+        onValue.bind(index),
+        onReason.bind(index),
+      );
+    }
+  } catch {
+    // It only poses as a promise. Its job will count the throw as its rejection.
+  }
+  return index;
 }

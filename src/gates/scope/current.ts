@@ -1,12 +1,14 @@
 // The scope of the function that is running. The engine imports no `node:` module, so `src/atomic`
 // supplies the storage, when the first function gets a scope.
+import { captureWithPromise, type CallerContext } from '../support/caller-context.js';
 import type { OutermostAtomic } from './policy.js';
 import type { Scope } from './scope.js';
 
-/** What the engine needs of an `AsyncLocalStorage`. */
+/** What the engine needs of Node's async context. */
 export interface ScopeStorage {
   getStore(): Scope | undefined;
   run<T>(scope: Scope | undefined, callback: () => T): T;
+  capture(): CallerContext;
 }
 
 const SLOT = Symbol.for('nestjs-promise-logic.scope-storage');
@@ -30,3 +32,6 @@ export const insideScope = <T>(scope: Scope, callback: () => T): T =>
 
 export const outsideScopes = <T>(callback: () => T): T =>
   slot.storage ? slot.storage.run(undefined, callback) : callback();
+
+/** The present async context. Once a storage runs, its way costs a tenth less of a `step`. */
+export const captureContext = (): CallerContext => slot.storage?.capture() ?? captureWithPromise();

@@ -1,24 +1,18 @@
-/**
- * Runs callbacks in the async context in which it was made, whoever asks. A `then` callback keeps
- * the context of the `then`, so one is always waiting; that needs no `node:` module.
- */
-export class CallerContext {
-  #waiting: (() => void)[] | undefined;
-  #wake!: () => void;
+/** Calls back in a microtask, in the async context in which it was captured, whoever asks. */
+export type CallerContext = (callback: () => void) => void;
 
-  constructor() {
-    this.#sleep();
-  }
-
-  /** Calls back in a microtask. */
-  run(callback: () => void): void {
-    if ((this.#waiting ??= []).push(callback) === 1) this.#wake();
-  }
-
-  #sleep(): void {
-    void new Promise<void>((resolve) => (this.#wake = resolve)).then(() => {
-      this.#sleep();
-      for (const callback of this.#waiting!.splice(0)) callback();
+/** A `then` callback keeps the context of its `then`, so one is always waiting. */
+export function captureWithPromise(): CallerContext {
+  let waiting: (() => void)[] | undefined;
+  let wake: () => void;
+  function sleep(): void {
+    void new Promise<void>((resolve) => (wake = resolve)).then(() => {
+      sleep();
+      for (const callback of waiting!.splice(0)) callback();
     });
   }
+  sleep();
+  return (callback) => {
+    if ((waiting ??= []).push(callback) === 1) wake();
+  };
 }
