@@ -4,13 +4,13 @@ import type { Recovery } from './undo/recovery.js';
 
 /** What `exploreFaults` can do with the rows of one `atomic`. No app ever makes one. */
 export function testControlOf(atomic: DurableAtomic, recovery: Recovery): JournaledAtomic {
-  const { database, background, leases, undoer } = atomic.services;
+  const { database, leases, outbox, undoer } = atomic.services;
   const units = [atomic.id, atomic.putBackId];
   return {
     journal: atomic.services,
     async recover(retry) {
       leases.releaseAll(units);
-      await background.outstanding.idle();
+      await outbox.flush();
       const rows = await database.run<{ id: string; state: string }>('expire', [units, retry]);
       // Recovery may as well be another replica's, which has the rows and nothing else.
       for (const { id } of rows) undoer.forget(id);

@@ -24,6 +24,9 @@ export class CallSite {
   }
 }
 
+/** What comes before `dist`, or before `src` where source maps are applied. */
+const packageOf = (file: string): string => /^(.*[\\/])(dist|src)[\\/]/.exec(file)?.[1] ?? file;
+
 function firstOfUser(stack: string): string {
   const frames = stack.split('\n').flatMap((frame) => {
     const [, source, line] = FRAME.exec(frame) ?? [];
@@ -31,10 +34,8 @@ function firstOfUser(stack: string): string {
     return file && isAbsolute(file) ? { file, line } : [];
   });
   // The first frame is this file's, wherever the package is installed or linked.
-  const ourFolder = /^.*[\\/]dist[\\/]/.exec(frames[0]?.file ?? '')?.[0];
-  const frame = frames.find(
-    ({ file }) => !IS_LIBRARY.test(file) && !(ourFolder && file.startsWith(ourFolder)),
-  );
+  const root = packageOf(frames[0]?.file ?? '');
+  const frame = frames.find(({ file }) => !IS_LIBRARY.test(file) && packageOf(file) !== root);
   return frame ? `${relative(process.cwd(), frame.file)}:${frame.line}` : '';
 }
 

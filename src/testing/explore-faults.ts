@@ -59,7 +59,7 @@ export async function exploreFaults<T>(
 function journalOf({ app, faults }: Settings): object | undefined {
   let journal: object | undefined;
   try {
-    journal = (app?.get(STEP_JOURNAL) as RuntimeProvider | undefined)?.runtime.services;
+    journal = app?.get<RuntimeProvider>(STEP_JOURNAL).runtime.services;
   } catch {
     // That is how Nest says that the app has no such provider.
   }
@@ -91,9 +91,7 @@ class Exploration {
     for (; tried < queue.length && this.#runs < maxRuns; tried++) {
       const scenario = queue[tried];
       const trace = await this.#run(scenario);
-      const { parent, point } = scenario.last!;
-      if (!parent.last && point.kind !== 'undo' && !trace.points.has(point.key))
-        this.#missed.push(scenario);
+      if (scenario.wasMissedBy(trace)) this.#missed.push(scenario);
       if (trace.isSkipped || !(await this.#passes(scenario, trace))) continue;
       // A race between real calls can go another way, and leave no place for a fault.
       if (trace.injected.length === scenario.plan.size)

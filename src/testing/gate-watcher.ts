@@ -25,6 +25,10 @@ const ONE_INPUT = ['step', 'not', 'maxTimer'];
 /** A gate's own promise is left out, since a gate around it can undo its work. */
 const isBarePromise = (input: unknown): boolean => isPromise(input) && !('maxTimer' in input);
 
+/** A test runner gives all its mock functions the same name. */
+const nameOf = (task: unknown): string =>
+  isFunction(task) && !('mock' in task) ? oneLine(task.name.replace(/^bound /, '')) : '';
+
 /** Watches one gate of a run, and injects `throw-after`. */
 export class GateWatcher implements GateHooks {
   readonly position: Position;
@@ -105,7 +109,7 @@ export class GateWatcher implements GateHooks {
     if (typeof key === 'string') return oneLine(redact(key));
     if (!ONE_INPUT.includes(this.#rule))
       return `${this.label}[${typeof key === 'number' ? key : '?'}]`;
-    return this.#name ?? (isFunction(task) && task.name ? oneLine(task.name) : this.#rule);
+    return this.#name ?? (nameOf(task) || this.#rule);
   }
 
   isLimitedBy({ purpose, atomic, index }: EngineTimer): boolean {

@@ -1,3 +1,4 @@
+import { reasonsBehind } from '../gates/internal.js';
 import type { Injection } from './trace.js';
 
 /** The codes are those of the real failures, for code that tells a refusal from a lost reply. */
@@ -10,7 +11,9 @@ const ERRORS: Partial<Record<Injection, [message: string, code?: string]>> = {
 
 const injected = new WeakSet<object>();
 
-export const isInjected = (error: unknown): boolean => injected.has(error as object);
+/** A gate's error counts too, if the gate failed for injected errors alone. */
+export const isInjected = (error: unknown): boolean =>
+  reasonsBehind(error).every((reason) => injected.has(reason as object));
 
 export function injectedError(injection: Injection): Error {
   const [message, code] = ERRORS[injection] ?? ['the process has crashed', 'ECONNRESET'];

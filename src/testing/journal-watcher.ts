@@ -4,14 +4,16 @@ import { injectedError } from './injected-error.js';
 import { UNDO_SUFFIX, type Point } from './trace.js';
 import { isDead, type Position, type Trial } from './trial.js';
 
-/** A few more than the journal's default `attempts`, which an app may have set to `Infinity`. */
-const MAX_RECOVERY_ROUNDS = 30;
+/** The journal's default `attempts`, which an app may have set to `Infinity`. */
+const MAX_FAILURES = 25;
 
 interface Step {
   readonly point: Point;
   /** Whether faults may be injected into it and its undo. */
   readonly isExplored: boolean;
   undo?: Point;
+  /** How often its own undo has failed. */
+  failures: number;
   /** How the last attempt at its undo failed, if it did. */
   failure?: { error: unknown; isInjected: boolean } | undefined;
 }
@@ -23,7 +25,6 @@ export class JournalWatcher {
   /** By outermost `atomic`, those that may still have rows. */
   readonly #atomics = new Map<object | undefined, JournaledAtomic>();
   readonly #committedByHand = new Set<object | undefined>();
-  #rounds = 0;
 
   constructor(
     trial: Trial,
@@ -47,7 +48,7 @@ export class JournalWatcher {
     const trial = this.#trial;
     const isExplored = position.role === 'main';
     const point = position.task!.addDurablePoint(name);
-    this.#steps.set(id, { point, isExplored });
+    this.#steps.set(id, { point, isExplored, failures: 0 });
     if (isDead(position)) throw injectedError('crash-before');
     if (!isExplored) return run();
 
@@ -98,6 +99,7 @@ export class JournalWatcher {
       await trial.positions.run({ trial, role }, undo);
     } catch (error) {
       step.failure = { error, isInjected: false };
+      step.failures++;
       trial.record(point, { reason: error }, subject);
       throw error;
     } finally {
@@ -132,13 +134,14 @@ export class JournalWatcher {
 
   /** Lets recovery look once, and says whether there was anything for it to do. */
   async recover(): Promise<boolean> {
-    const isLastRound = ++this.#rounds > MAX_RECOVERY_ROUNDS;
     // An injected failure must not be an undo's last, whatever `attempts` and `isPermanent` say.
     const retry = [...this.#steps].flatMap(([id, { failure }]) => (failure?.isInjected ? id : []));
+    const isStuck = ({ id, state }: { id: string; state: string }): boolean =>
+      state === 'failed' || (this.#steps.get(id)?.failures ?? 0) >= MAX_FAILURES;
     let hasWorked = false;
     for (const [owner, atomic] of [...this.#atomics]) {
       const rows = await atomic.recover(retry);
-      if (!isLastRound && rows.some(({ state }) => state !== 'failed')) {
+      if (!rows.every(isStuck)) {
         hasWorked = true;
         continue;
       }

@@ -1,3 +1,4 @@
+import type { INestApplicationContext } from '@nestjs/common';
 import {
   check,
   checkFunction,
@@ -28,7 +29,7 @@ export type RunOutcome<T = unknown> = PromiseSettledResult<T> | { status: 'crash
 /** What `exploreFaults` runs, and how far it goes. */
 export interface ExploreFaultsOptions<T = unknown> {
   /** A Nest app or testing module. If it has an undo journal, crashes are tried too. */
-  app?: { get(token: symbol): unknown } | undefined;
+  app?: Pick<INestApplicationContext, 'get' | 'close'> | undefined;
   /** Called before each run, to reset fakes and tables. */
   before?: (() => unknown) | undefined;
   /** Calls the code under test, directly or by a request to an app in this process. */

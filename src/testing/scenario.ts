@@ -53,6 +53,13 @@ export class Scenario {
     return id === this.id || id.startsWith(this.id + AND_THEN);
   }
 
+  /** Whether its run left out a call that the first run made, and that no race can explain. */
+  wasMissedBy(trace: Trace): boolean {
+    if (!this.last || this.last.parent.last) return false;
+    const { kind, inRace, key } = this.last.point;
+    return kind !== 'undo' && !inRace && !trace.points.has(key);
+  }
+
   /** The scenarios that add one fault to this one, whose run gave `trace`. */
   extensions(trace: Trace, depth: number, faults?: readonly Fault[]): Scenario[] {
     const { last } = this;

@@ -104,6 +104,7 @@ export class TaskWatcher implements TaskHooks, Work {
     this.key = this.#trial.keyFor(gate.position, `${kind}:${label}:${source}`);
     const point = (this.point = this.#trial.addPoint(this.key, kind, label, gate.site));
     point.inAtomic = !!gate.atomic;
+    point.inRace = this.#anyOf((task) => task.#gate.isRace);
     // For a fallback, which is new to this run although its gate is not.
     gate.site = point.site;
     return point;

@@ -22,6 +22,8 @@ export interface Point {
   /** How often its undo succeeded. */
   undone: number;
   inAtomic?: boolean;
+  /** Whether its gate may not need it, depending on how fast the other inputs are. */
+  inRace?: boolean;
   hasOnRejected?: boolean;
 }
 
@@ -60,6 +62,7 @@ export class Trace {
   /** Set if a journal was used that `app` does not have, so that no crash could be tried. */
   usedOtherJournal = false;
   readonly #counts = new Map<string, number>();
+  #names: Map<string, string> | undefined;
 
   /** Numbers the calls that have the same `identity`. */
   keyFor(identity: string): string {
@@ -68,21 +71,28 @@ export class Trace {
     return `${identity}#${count}`;
   }
 
-  /** The label, with a number if other points share it. */
-  nameOf(point: Point): string {
-    const isUndo = ({ kind }: Point): boolean => kind === 'undo';
-    const step = isUndo(point) && this.points.get(point.key.slice(0, -UNDO_SUFFIX.length));
-    if (step) return this.nameOf(step);
-    const alike = [...this.points.values()].filter(
-      (other) => other.label === point.label && !isUndo(other),
-    );
-    if (alike.length < 2 || !alike.includes(point)) return point.label;
-    // By place in the source: branches that run side by side can start their calls in any order.
-    const placeOf = ({ site, key }: Point): string => `${site?.text} ${key}`;
-    alike.sort((a, b) => placeOf(a).localeCompare(placeOf(b), 'en', { numeric: true }));
-    return `${point.label}#${alike.indexOf(point) + 1}`;
+  /** The label, with a number if other points share it. It is for a run that has ended. */
+  nameOf({ key, kind, label }: Point): string {
+    this.#names ??= namesOf([...this.points.values()]);
+    return this.#names.get(kind === 'undo' ? key.slice(0, -UNDO_SUFFIX.length) : key) ?? label;
   }
 }
 
 /** The key of a durable undo is that of its step, and this. */
 export const UNDO_SUFFIX = ':undo';
+
+function namesOf(points: Point[]): Map<string, string> {
+  const byLabel = new Map<string, Point[]>();
+  for (const point of points.filter(({ kind }) => kind !== 'undo'))
+    if (!byLabel.get(point.label)?.push(point)) byLabel.set(point.label, [point]);
+  const names = new Map<string, string>();
+  const { compare } = new Intl.Collator('en', { numeric: true });
+  const placeOf = ({ site, key }: Point): string => `${site?.text} ${key}`;
+  for (const [label, alike] of byLabel) {
+    if (alike.length < 2) continue;
+    // By place in the source: branches that run side by side can start their calls in any order.
+    alike.sort((a, b) => compare(placeOf(a), placeOf(b)));
+    alike.forEach(({ key }, index) => names.set(key, `${label}#${index + 1}`));
+  }
+  return names;
+}

@@ -207,6 +207,20 @@ describe('a durable undo that throws when run never happened', () => {
     expect(remedyOf(error)).toContain('An undo that finds nothing to take back must succeed');
   });
 
+  test('is given up, although attempts has no limit', async () => {
+    jest.spyOn(console, 'error').mockImplementation(() => {});
+    await switchApp({ attempts: Infinity });
+    const only = 'reject@charge';
+    expect(
+      idsOf(
+        await failureOf(
+          place(() => true),
+          { only },
+        ),
+      ),
+    ).toEqual([only]);
+  });
+
   test('passes if it throws only for a run that fulfilled', () =>
     explore(place(({ outcome }) => outcome === 'fulfilled')));
 });

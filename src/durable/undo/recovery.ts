@@ -47,8 +47,8 @@ export class Recovery {
 
   /** Claims once, even in an app that has not started, and fulfils when those undos are recorded. */
   async recoverOnce(): Promise<void> {
-    await this.services.undoer.inStartUpContext(() => this.#claim(CAPACITY));
-    await this.services.background.outstanding.idle();
+    const { undos } = await this.services.undoer.inStartUpContext(() => this.#claim(CAPACITY));
+    await Promise.all(undos);
   }
 
   /** Claims no more. What has been claimed goes on. */
@@ -80,7 +80,7 @@ export class Recovery {
     let hasMore = room <= 0;
     try {
       this.#discoverSteps();
-      hasMore ||= (await this.#claim(room)) >= room;
+      hasMore ||= (await this.#claim(room)).count >= room;
       await this.#warnOfUnknownNames();
       this.#outage.onSuccess();
     } catch (error) {
@@ -118,7 +118,7 @@ export class Recovery {
       );
   }
 
-  async #claim(limit: number): Promise<number> {
+  async #claim(limit: number): Promise<{ count: number; undos: Promise<void>[] }> {
     const { database, settings, outbox, background } = this.services;
     const { names } = this.registry;
     const claim = randomUUID();
@@ -128,7 +128,7 @@ export class Recovery {
       [[...names, COMMIT_NAME], limit, claim, settings.lease],
     );
     const taken = reply.filter(({ id }) => id);
-    if (!taken.length) return 0;
+    if (!taken.length) return { count: 0, undos: [] };
     const [units, ids] = columns(taken, 'unit', 'id');
     // A statement of its own, for a snapshot that is newer than the claim's try of the locks.
     await database.run('sweep', [units, ids]);
@@ -144,9 +144,10 @@ export class Recovery {
       if (!row.behind && !undecided.has(row.unit)) ready.push(row);
       else void outbox.write(row, dueIn(settings.pollInterval, row));
     }
-    for (const steps of groupBy(ready, ({ unit }) => unit))
-      void background.track(this.#undoAtomic(steps, renewedAt));
-    return taken.length;
+    const undos = groupBy(ready, ({ unit }) => unit).map((steps) =>
+      background.track(this.#undoAtomic(steps, renewedAt)),
+    );
+    return { count: taken.length, undos };
   }
 
   async #undoAtomic(rows: Row[], renewedAt: number): Promise<void> {
