@@ -1,9 +1,14 @@
 // exploreFaults on a real PostgreSQL, and its simulated crashes beside real ones.
-import { spawn } from 'node:child_process';
+import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test } from '@jest/globals';
+import { UndoJournal } from 'nestjs-promise-logic/durable';
 import { exploreFaults } from 'nestjs-promise-logic/testing';
+import { createApp } from '../../sample-app/dist/app.js';
+import { OrdersService } from '../../sample-app/dist/checkout/orders.service.js';
+import { openPostgres } from '../../sample-app/dist/database/postgres.js';
+import { Simulation } from '../../sample-app/dist/simulation/simulation.js';
 import { reasonOf } from '../support/async.js';
 import { closeLater } from '../support/servers.js';
 import { SCHEMA, startShop } from './explore/shop.js';
@@ -34,15 +39,16 @@ async function simulatedCrashes(options, readState) {
   return Object.fromEntries(failures.map(({ id, cause }) => [id, cause]));
 }
 
-async function runUntilKilled(script, ...args) {
-  const child = spawn(process.execPath, [`test/system/explore/${script}`, ...args], {
-    stdio: ['ignore', 'ignore', 'inherit'],
-  });
-  expect(await once(child, 'exit')).toEqual([null, 'SIGKILL']);
+function startProcess(script, ...args) {
+  const child = fork(`test/system/explore/${script}`, args, { execArgv: [] });
+  closeLater(() => child.kill());
+  return child;
 }
 
-async function untilRecovered(journal) {
-  while (Object.values(await journal.counts()).some(Boolean)) await sleep(50);
+const untilKilled = async (child) => expect(await once(child, 'exit')).toEqual([null, 'SIGKILL']);
+
+async function untilRecovered(journal, wait = () => sleep(50)) {
+  while (Object.values(await journal.counts()).some(Boolean)) await wait();
 }
 
 test.each(['the transaction inside', 'the transaction around'])(
@@ -92,7 +98,9 @@ test.each([
     expect(simulated).toEqual(expected);
 
     const ids = Object.keys(simulated);
-    await Promise.all(ids.map((id) => runUntilKilled('doomed-shop.js', url, program, id)));
+    await Promise.all(
+      ids.map((id) => untilKilled(startProcess('doomed-shop.js', url, program, id))),
+    );
     await untilRecovered((await openShop(url, { lease: 200, pollInterval: 20 })).journal);
 
     const real = {};
@@ -101,3 +109,55 @@ test.each([
   },
   180_000,
 );
+
+test("a killed checkout of the sample's leaves what the simulation does", async () => {
+  const url = await cluster.createDatabase();
+  const [database, controls] = [await openPostgres(url), new Simulation()];
+  await controls.start();
+  const close = () => Promise.all([controls.stop(), database.close()]);
+  const app = await createApp({ logger: false }, undefined, { controls, database, close });
+  closeLater(() => app.close());
+  await app.init();
+  const run = () => app.get(OrdersService).place(25, 'book');
+  // The first order is slow, and must not be the one that finds the points.
+  await run().catch(() => {});
+
+  // Every crash ends with nothing standing, so what the upstreams saw on the way is compared too.
+  const seen = [];
+  controls.note = (what) => seen.push(what);
+  const before = () => ((seen.length = 0), database.query('DELETE FROM sample_orders'));
+  const readState = async () => ({
+    seen: [...seen],
+    orders: (await database.query('SELECT FROM sample_orders')).rows.length,
+  });
+  const simulated = await simulatedCrashes({ app, before, run }, readState);
+  const undone = { seen: ['reserved', 'charged', 'refunded', 'released'], orders: 0 };
+  expect(simulated).toEqual({
+    'crash-before@stock.reserve': { seen: [], orders: 0 },
+    'crash-after@stock.reserve': { seen: ['reserved', 'released'], orders: 0 },
+    'crash-before@payments.charge': { seen: ['reserved', 'released'], orders: 0 },
+    'crash-after@payments.charge': undone,
+    'crash-before@journal.commit': undone,
+  });
+
+  const origins = JSON.stringify(await controls.origins());
+  const ids = Object.keys(simulated);
+  const children = ids.map((id) => startProcess('doomed-sample.js', url, origins, id));
+  await Promise.all(children.map((child) => once(child, 'message')));
+  // The sample's lease is 5 s, and each step waits for two.
+  const endLeases = async () => {
+    await database.query(
+      'UPDATE sample_undo SET due_at = now() WHERE coalesce(owner, unit) = unit',
+    );
+    await sleep(50);
+  };
+  const real = {};
+  for (const [index, child] of children.entries()) {
+    await before();
+    child.send('go');
+    await untilKilled(child);
+    await untilRecovered(app.get(UndoJournal), endLeases);
+    real[ids[index]] = await readState();
+  }
+  expect(real).toEqual(simulated);
+}, 180_000);

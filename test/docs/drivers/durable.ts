@@ -1,5 +1,6 @@
 import { expect } from '@jest/globals';
 import { UndoJournal } from 'nestjs-promise-logic/durable';
+import { exploreFaults } from 'nestjs-promise-logic/testing';
 import { DataSource } from 'typeorm';
 import { PGliteDriver } from 'typeorm-pglite';
 import { bootContext, closeLater, moduleOf } from '../../support/servers.js';
@@ -34,4 +35,17 @@ export async function CardDeclined({ Psp, CardDeclined, Orders, OrdersModule }) 
   expect([calls, warnings]).toEqual([['refund acme for 13', 'cancel acme'], []]);
   expect(await db.query('SELECT * FROM orders')).toEqual([{ receipt: 'for 25' }]);
   expect(await app.get(UndoJournal).counts()).toEqual({ open: 0, undoing: 1, failed: 0 });
+
+  const charges = new Set();
+  Object.assign(psp, {
+    charge: async ({ tenant }, key) => (charges.add(`${tenant} ${key}`), key),
+    refund: async (tenant, receipt) => charges.delete(`${tenant} ${receipt}`),
+    cancelByKey: async (tenant, key) => charges.delete(`${tenant} ${key}`),
+  });
+  await exploreFaults({
+    app,
+    before: () => (charges.clear(), db.query('DELETE FROM orders')),
+    run: () => place(25),
+    check: async () => expect(await db.query('SELECT * FROM orders')).toHaveLength(charges.size),
+  });
 }
