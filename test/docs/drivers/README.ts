@@ -1,5 +1,6 @@
 import { expect } from '@jest/globals';
 import { toHttpException } from 'nestjs-promise-logic';
+import { exploreFaults } from 'nestjs-promise-logic/testing';
 import { fail, probe, reasonOf } from '../../support/async.js';
 
 export async function Shop({ Shop }) {
@@ -12,11 +13,18 @@ export async function Shop({ Shop }) {
   const tooFew = await reasonOf(shop.quote([async () => 1, () => fail(), () => fail()], carriers));
   expect(toHttpException(tooFew).getStatus()).toBe(502);
 
-  const undone = [];
-  const service = (id) => ({ book: async () => id, cancel: (given) => undone.push(given) });
-  const [card, stock] = [service('charge'), service('items')];
-  await shop.checkout(card, stock, async () => {});
-  expect(undone).toEqual([]);
-  await expect(shop.checkout(card, stock, () => fail('full'))).rejects.toBe('full');
-  expect(undone.sort()).toEqual(['charge', 'items']);
+  const ledger = new Set();
+  const service = (name) => ({
+    book: async (key) => (ledger.add(`${name} ${key}`), name),
+    cancel: (key) => ledger.delete(`${name} ${key}`),
+  });
+  const checkout = (save) => shop.checkout('7', service('card'), service('stock'), save);
+  await expect(checkout(() => fail('full'))).rejects.toBe('full');
+  expect(ledger.size).toBe(0);
+  await exploreFaults({
+    before: () => ledger.clear(),
+    run: () => checkout(() => ledger.add('order')),
+    check: ({ status }) => expect(ledger.size).toBe(status === 'fulfilled' ? 3 : 0),
+    depth: 2,
+  });
 }
