@@ -12,6 +12,7 @@ import {
 } from '../gates/internal.js';
 import { AtomicCall, type AtomicSettings } from './atomic-call.js';
 
+/** The options of `atomic` and `@Atomic`. */
 export interface AtomicOptions {
   /** Labels it in errors and logs. */
   name?: string | undefined;
@@ -23,17 +24,13 @@ export interface AtomicOptions {
   undoTimeout?: Numeric | undefined;
 }
 
+/** What the function of an `atomic` is given. */
 export interface AtomicContext {
   /** Aborts when the `atomic` is cancelled, or its function throws. */
   readonly signal: AbortSignal;
 }
 
-/**
- * Runs `fn` as one unit. If it throws, what its gates and steps did is undone, newest first.
- *
- * @example
- * await atomic(async () => orders.save(await and({ charge, stock })));
- */
+/** Runs `fn` as one unit. If it throws, what its gates and steps did is undone, newest first. */
 export type AtomicFunction = <R>(
   fn: (context: AtomicContext) => R,
   options?: AtomicOptions,
@@ -63,4 +60,16 @@ export function createAtomic(host: Host): AtomicFunction {
   }) as AtomicFunction;
 }
 
+/**
+ * Makes a function all or nothing. If `fn` throws, what its gates and steps did is undone, newest
+ * first, and then the caller gets the error.
+ *
+ * @example
+ * ```ts
+ * await atomic(async () => {
+ *   const { receipt } = await and({ receipt: charge, stock: reserve });
+ *   await orders.save({ ...order, receipt }); // if this throws, both are undone
+ * });
+ * ```
+ */
 export const atomic: AtomicFunction = createAtomic(DEFAULT_HOST);

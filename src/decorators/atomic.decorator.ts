@@ -44,10 +44,15 @@ export function callAtomically(plan: Plan, instance: unknown, body: () => unknow
  * first. It has one meaning above or below a gate decorator and `@MaxTimer`.
  *
  * @example
- * @Atomic()
- * async place(cart: Cart): Promise<Order> {
- *   return this.orders.save(await and({ charge: this.charge(cart), stock: this.reserve(cart) }));
+ * ```ts
+ * class Checkout {
+ *   @Atomic()
+ *   async place(): Promise<void> {
+ *     const { receipt } = await and({ receipt: charge, stock: reserve });
+ *     await orders.save({ ...order, receipt }); // if this throws, both are undone
+ *   }
  * }
+ * ```
  */
 export function Atomic(options?: AtomicOptions): AtomicDecorator {
   const own = readAtomicOptions(options);

@@ -69,10 +69,14 @@ function toJSON(): never {
  * Returns a gated method's inputs under the type that its callers get. `options` hold for this call.
  *
  * @example
- * @Majority()
- * quotes(symbol: string, signal: AbortSignal): Promise<Quote[]> {
- *   return inputs(this.feeds.map((feed) => feed.quote(symbol)), { signal });
+ * ```ts
+ * class Prices {
+ *   @Majority()
+ *   read(signal: AbortSignal): Promise<number[]> {
+ *     return inputs(replicas, { signal });
+ *   }
  * }
+ * ```
  */
 export function inputs<R>(items: InputsFor<NoInfer<R>>, options?: ConsensusOptions): Promise<R>;
 /** Only words the compiler's error for a missing or misspelt field. */

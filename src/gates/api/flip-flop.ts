@@ -10,9 +10,11 @@ export interface WaitOptions {
 
 /** A boolean that can be awaited. */
 export interface FlipFlop {
+  /** The current state. */
   getState: () => boolean;
   /** Gives the new state. Setting the same state is no change. */
   set: (state: boolean) => Promise<boolean>;
+  /** Flips the state, and gives the new one. */
   toggle: () => Promise<boolean>;
   /** Gives the state after the next change, however brief. */
   waitForChange: (options?: WaitOptions) => Promise<boolean>;
@@ -22,6 +24,16 @@ export interface FlipFlop {
 
 const readWaitOptions = optionsReader<WaitOptions>('flipFlop', { signal: checkSignal });
 
+/**
+ * Makes a boolean that can be awaited.
+ *
+ * @example
+ * ```ts
+ * const ready = createFlipFlop();
+ * setTimeout(() => ready.set(true), 100);
+ * await ready.waitFor(true);
+ * ```
+ */
 export function createFlipFlop(initial = false): FlipFlop {
   let current = checkBoolean(initial, 'flipFlop: initial');
   const waiters = new Set<() => void>();

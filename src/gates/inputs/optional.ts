@@ -43,7 +43,7 @@ const readOptions = optionsReader<{ timeout?: number }>('optional', { timeout: c
  * An input that gives `fallback` if it fails or is too slow. It is still cancelled and undone.
  *
  * @example
- * await and({ user, offers: optional(() => offers.find(id), [], { timeout: 200 }) });
+ * await and({ page: primary, banner: optional(backup, 'Welcome', { timeout: 200 }) });
  */
 export function optional<I extends AnyInput, F = undefined>(
   input: I,

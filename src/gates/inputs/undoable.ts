@@ -75,6 +75,7 @@ const readOptions = optionsReader<UndoableOptions>('undoable', { onRejected: che
  * A task with a side effect. If it fulfils and its value does not reach the caller, the gate calls
  * `undo` once. It is never aborted: it finishes, and is undone.
  *
+ * @typeParam I - The task: a function or an Observable.
  * @example
  * await and([undoable(() => cards.charge(25), (charge) => cards.refund(charge.id)), reserve]);
  */
