@@ -53,10 +53,9 @@ class Reader {
   }
 
   deleteLine(diff: string) {
-    const file = `${SHOP}/src/orders.service.ts`;
-    const code = readFileSync(file, 'utf8');
+    const code = readFileSync(`${SHOP}/src/orders.service.ts`, 'utf8');
     expect(code).toContain(diff.slice(1));
-    writeFileSync(file, code.replace(diff.slice(1), ''));
+    this.write(code.replace(diff.slice(1), ''));
   }
 
   async run(command: string, shown?: string) {
