@@ -52,6 +52,11 @@ const OBSERVABLE_RETURNED =
   'atomic: the function returned an Observable, which would run after the commit: await step(observable) or lastValueFrom(observable) inside it';
 const GENERATOR_RETURNED =
   'returned a generator, whose body would run after the commit: make it a plain async function, and collect the values inside it with for await';
+const CALLER_GAVE_UP = 'returned after its caller had given up on it, so its work stands';
+const DISCARDED_AFTER_COMMIT =
+  'had committed when a gate discarded it, so its work stands. To have it undone, make its caller @Atomic too';
+const COMMITTED_IN_TRANSACTION =
+  'committed inside a transaction that is still open, so a COMMIT that fails leaves its writes. Put @Atomic() above @Transactional(), or use journal.commit(tx)';
 
 const isGenerator = (value: unknown): boolean =>
   ownTag(value) === 'Generator' || ownTag(value) === 'AsyncGenerator';
@@ -281,28 +286,21 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
     return this.#name === undefined ? 'An atomic' : `The atomic ${show(this.#name)}`;
   }
 
+  /** The work is about to stand. This warns where its author is likely to have meant otherwise. */
   #warnOfSurprises(): void {
+    const { host } = this;
+    const body = this.#body!;
     const unused = this.#unusedUndoables?.values().next().value;
-    if (unused) warnOnce(this.host, `${this.#subject()} ${neverRan(unused)}`);
+    if (unused) warnOnce(host, `${this.#subject()} ${neverRan(unused)}`);
+
     const hasTimedOut = !this.promise && !this.#hasAnswered;
-    if ((hasTimedOut || (this.#isOutermost() && this.#own.isUnwanted)) && this.#body!.holdsWork)
-      this.host.warn(
-        `${this.#subject()} returned after its caller had given up on it, so its work stands`,
-      );
-    else if (this.#isOutermost() && this.#own.isInput && this.#body!.holdsWork) {
-      const warning = `${this.#subject()} had committed when a gate discarded it, so its work stands. To have it undone, make its caller @Atomic too`;
-      this.#own.onDiscard(() => warnOnce(this.host, warning));
-    }
-    if (
-      this.#isOutermost &&
-      !this.commitHook &&
-      this.host.isInTransaction?.() &&
-      this.#body!.holdsWork
-    )
-      warnOnce(
-        this.host,
-        `${this.#subject} committed inside a transaction that is still open, so a COMMIT that fails leaves its writes. Put @Atomic() above @Transactional(), or use journal.commit(tx)`,
-      );
+    const isUnwanted = hasTimedOut || (this.#isOutermost() && this.#own.isUnwanted);
+    if (isUnwanted && body.holdsWork) return host.warn(`${this.#subject()} ${CALLER_GAVE_UP}`);
+    if (!this.#isOutermost()) return;
+    if (this.#own.isInput && body.holdsWork)
+      this.#own.onDiscard(() => warnOnce(host, `${this.#subject()} ${DISCARDED_AFTER_COMMIT}`));
+    if (!this.commitHook && host.isInTransaction?.() && body.holdsWork)
+      warnOnce(host, `${this.#subject()} ${COMMITTED_IN_TRANSACTION}`);
   }
 }
 
