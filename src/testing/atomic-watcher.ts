@@ -31,6 +31,7 @@ export function watchAtomic(
     const { thrown, lastGate } = open;
     trial.openAtomics.delete(atomic);
     if (thrown && !isCausedBy(outcome, thrown)) trial.trace.isSkipped = true;
+    trial.trace.hasRolledBack ||= outcome.status === 'rejected';
     if (outcome.status === 'rejected') return outcome;
     // As in `return step(save)`, where no code that could throw comes after the gate.
     if (lastGate?.value !== undefined && lastGate.value === outcome.value)

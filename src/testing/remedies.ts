@@ -41,6 +41,12 @@ class Evidence {
     return this.trace.outcome?.status === 'crashed';
   }
 
+  /** Whether the work failed. A `run` that sends a request, or catches, fulfils all the same. */
+  get hasFailed(): boolean {
+    const { outcome, hasRolledBack } = this.trace;
+    return outcome?.status !== 'fulfilled' || hasRolledBack || Object(outcome.value).status >= 400;
+  }
+
   list(points: Point[]): string {
     const names = points.slice(0, 3).map((point) => describe(this.trace.nameOf(point), point.site));
     return names.join(', ') + (points.length > 3 ? ' and others' : '');
@@ -118,15 +124,13 @@ const REMEDIES: Remedy[] = [
   },
   {
     about: (run) =>
-      run.trace.outcome?.status === 'rejected'
-        ? run.standing('undoable').filter(({ inAtomic }) => !inAtomic)
-        : [],
+      run.hasFailed ? run.standing('undoable').filter(({ inAtomic }) => !inAtomic) : [],
     advice: (names) =>
       `Nothing undid ${names}: outside an atomic, a gate undoes only its own inputs. Put @Atomic() on the method that does all of the work.`,
   },
   {
     about: (run) =>
-      run.trace.outcome?.status === 'rejected'
+      run.hasFailed
         ? [...run.standing('undoable'), ...run.standing('durable')].filter(
             (point) => point.inAtomic && !run.undoFailed(point),
           )
@@ -141,10 +145,8 @@ const REMEDIES: Remedy[] = [
       'DurableStep. If it saves the result, make it a plain `await` after the last step. If it cannot be undone, as a mail cannot, move it to `afterCommit(() => ...)`.',
   },
   {
-    about: ({ trace }) =>
-      trace.outcome?.status === 'fulfilled'
-        ? []
-        : trace.injected.filter(({ kind }) => kind !== 'undo').slice(-1),
+    about: ({ trace, hasFailed }) =>
+      hasFailed ? trace.injected.filter(({ kind }) => kind !== 'undo').slice(-1) : [],
     advice: (names) =>
       `What plain code did before ${names} is not undone. Give such a write an undo, or make it the ` +
       'last thing that the atomic does, with no step after it. Send mail from `afterCommit(() => ...)`.',

@@ -57,6 +57,8 @@ export class Trace {
   readonly sites = new Map<string, CallSite | undefined>();
   readonly stuck: StuckUndo[] = [];
   outcome: RunOutcome | undefined;
+  /** Set if the function of an outermost `atomic` threw. */
+  hasRolledBack = false;
   /** Set if the user's code caught the error of a `throw-after`, so that the run proves nothing. */
   isSkipped = false;
   /** Set if a journal was used that `app` does not have, so that no crash could be tried. */

@@ -1,13 +1,15 @@
 // Durable steps on PGlite, with the default lease and backoff.
 import 'reflect-metadata';
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { once } from 'node:events';
+import { Agent, get } from 'node:http';
 import { PGlite } from '@electric-sql/pglite';
 import { afterAll, afterEach, beforeAll, describe, expect, jest, test } from '@jest/globals';
 import { Test } from '@nestjs/testing';
 import { afterCommit, and, atomic, optional, or, step } from 'nestjs-promise-logic';
 import { Durable, DurableStep, DurableUndoModule, UndoJournal } from 'nestjs-promise-logic/durable';
 import { reasonOf } from '../support/async.js';
-import { closeLater } from '../support/servers.js';
+import { closeLater, serve } from '../support/servers.js';
 import * as shop from './support/shop.js';
 import { backupCards, cards, idsOf, mails, remedyOf, stock } from './support/shop.js';
 
@@ -63,7 +65,8 @@ async function switchApp(options) {
 beforeAll(async () => {
   db = await PGlite.create();
   await db.exec('CREATE TABLE orders (id serial)');
-  app = await (await compile()).init();
+  // No poll comes during the tests, so that the only timers to count are those of a run.
+  app = await (await compile({ pollInterval: 3_600_000 })).init();
 }, 120_000);
 
 afterAll(async () => {
@@ -332,6 +335,27 @@ describe('a crash', () => {
       });
     await explore(run, { only: 'crash-after@charge' });
     expect(calls).toEqual(['run card', ...twice('card')]);
+  });
+
+  test('does not refuse the gates of a request from check, on the same connection', async () => {
+    const url = await serve(async (request, response) => {
+      const work = request.url === '/place' ? checkout(charge)() : step(() => count('orders'));
+      response
+        .writeHead(
+          await work.then(
+            () => 200,
+            () => 500,
+          ),
+        )
+        .end();
+    });
+    const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+    const statusOf = async (path) =>
+      (await once(get(url + path, { agent }), 'response'))[0].resume().statusCode;
+    await explore(() => statusOf('/place'), {
+      only: 'crash-after@charge',
+      check: async () => expect(await statusOf('/orders')).toBe(200),
+    });
   });
 
   test("leaves another atomic's rows alone", async () => {

@@ -29,6 +29,7 @@ import {
   idsOf,
   orders,
   paidOncePerOrder,
+  remedyOf,
   reset,
   save,
   stock,
@@ -350,7 +351,9 @@ describe('what belongs to a run', () => {
 
     expect(await explore(post(true), { app, check })).toEqual({ runs: 8, points: 2 });
     expect(statuses).toEqual([201, 502, 502, 502, 502, 504, 504, 500]);
-    expect(idsOf(await failureOf(post(false)))[0]).toBe('reject@reserve');
+    const error = await failureOf(post(false));
+    expect(idsOf(error)[0]).toBe('reject@reserve');
+    expect(remedyOf(error)).toContain('with no step after it');
     // Over one connection that is kept alive.
     const json = { isRight: true };
     expect((await explore(() => fetchFrom('/orders', { method: 'POST', json }))).runs).toBe(8);
