@@ -77,10 +77,10 @@ describe('a rollback', () => {
     const log = await run((write) =>
       atomic(async () => {
         await step(write('a'));
-        await and([and([write('b', 0, 40)]), failAfter(5)]);
+        await and([and([write('b', 0, 40), write('c', 0, 20)]), failAfter(5)]);
       }),
     );
-    expect(log).toBe('do a, do b, undo b, undo a, threw at 45');
+    expect(log).toBe('do a, do b, do c, undo c, undo b, undo a, threw at 45');
   });
 
   test('undoes every step of a long function, among many reads', async () => {
