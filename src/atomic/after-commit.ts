@@ -5,6 +5,7 @@ import {
   currentScope,
   DEFAULT_HOST,
   leakHint,
+  loggerOf,
   testing,
   warnOnce,
   type Host,
@@ -18,12 +19,12 @@ export function createAfterCommit(own: Host): (fn: () => unknown) => void {
     const atomic = scope?.policy.atomic as AtomicCall | undefined;
     // The plain function has no app of its own.
     const host = own === DEFAULT_HOST ? (atomic?.host ?? own) : own;
-    const log = scope?.policy.log ?? host.log;
+    const logger = scope ? loggerOf({ host, policy: scope.policy }) : host;
     const call = (): Promise<void> => completion(fn());
     const run = testing.hooks?.afterCommit(call) ?? call;
     const start = (): void => {
       const ticket = host.outstanding.add({ label: 'an afterCommit callback' });
-      void callSafely({ log }, 'An afterCommit callback', run).then(() => ticket.release());
+      void callSafely(logger, 'An afterCommit callback', run).then(() => ticket.release());
     };
     if (!scope || !atomic) return start();
     if (scope.isDiscarded) {

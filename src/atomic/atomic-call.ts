@@ -11,6 +11,7 @@ import {
   insideScope,
   isObservable,
   isUndoableOrOptional,
+  loggerOf,
   neverRan,
   NO_SETTINGS,
   oneLine,
@@ -65,7 +66,7 @@ const isGenerator = (value: unknown): boolean =>
  * One call of an `atomic`. Its function's outcome commits or rolls back that function's scope. It is
  * also the policy of every scope inside it.
  */
-export class AtomicCall extends Call implements Policy, OutermostAtomic {
+export class AtomicCall extends Call implements Policy, OutermostAtomic, Ticket {
   atomic: OutermostAtomic | undefined;
   undoTimeout = DEFAULT_UNDO_TIMEOUT_MS;
   onUndoError: UndoErrorHandler | undefined;
@@ -86,7 +87,9 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
   /** The function's scope, once the function has started. */
   #body: Scope | undefined;
   readonly #context = new AbortableContext('atomic');
+  /** Makes a shutdown wait until all its holders have let go: itself, and each gate with a write. */
   #ticket: Ticket | undefined;
+  #ticketHolders = 1;
   #testHooks: AtomicHooks | undefined;
   /** Whether the function's outcome reached the caller, and not a timer's error. */
   #hasAnswered = false;
@@ -126,6 +129,15 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
     return [...(this.#unusedUndoables ?? [])];
   }
 
+  holdShutdown(): Ticket {
+    this.#ticketHolders++;
+    return this;
+  }
+
+  release(): void {
+    if (!--this.#ticketHolders) this.#ticket?.release();
+  }
+
   noteUndoable(undoable: object, isUsed: boolean): void {
     if (isUsed) this.#unusedUndoables?.delete(undoable);
     else if (this.open) (this.#unusedUndoables ??= new Set()).add(undoable);
@@ -145,7 +157,8 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
     const error = timeoutError(this.describe(), this.undoTimeout, message);
     const what = `The wait before undoing ${this.label}`;
     const key = this.#name ?? 'atomic';
-    void reportUndoError(this.host, what, this.onUndoError, error, key, undefined);
+    const logger = this.host === DEFAULT_HOST ? loggerOf(this) : this.host;
+    void reportUndoError(logger, what, this.onUndoError, error, key, undefined);
   }
 
   /** A function that has started is told, and its own outcome still answers the caller. */
@@ -255,7 +268,7 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
     this.#own.end();
     void this.#own.undoDiscarded();
     this.afterCommit?.splice(0).forEach((start) => start());
-    this.#ticket?.release();
+    this.release();
     this.#testHooks?.ended();
   }
 
@@ -269,7 +282,7 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
     const wait = { timeoutMs: this.undoTimeout, waitForRunning: false };
     await (this.#isOutermost() ? body.undo(wait) : this.#own.undoDiscarded(wait));
     body.prune();
-    this.#ticket?.release();
+    this.release();
     this.#testHooks?.ended();
   }
 
@@ -283,7 +296,7 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic {
   }
 
   #subject(): string {
-    return this.#name === undefined ? 'An atomic' : `The atomic ${show(this.#name)}`;
+    return this.description.replace(/^./, (letter) => letter.toUpperCase());
   }
 
   /** The work is about to stand. This warns where its author is likely to have meant otherwise. */

@@ -1,7 +1,7 @@
 import { from, throwError, timeout, type Observable, type ObservableInput } from 'rxjs';
 import {
   beginTimer,
-  brought,
+  wrapAsInput,
   contentsOf,
   defaultsFor,
   DISCARDED,
@@ -101,7 +101,7 @@ export function callTimed(method: TimedMethod, host: Host, body: () => unknown):
   const resolved = (value: unknown): unknown => {
     if (isObservable(value))
       return limitFirstValue(value, ms - (performance.now() - startedAt), method, host);
-    return isInputs(value, true) ? brought(combine(run, name, value)) : value;
+    return isInputs(value, true) ? wrapAsInput(combine(run, name, value)) : value;
   };
   if (isUndoableOrOptional(result)) {
     run.outlivesCancel = false;

@@ -6,7 +6,14 @@ export { reportUndoError } from './engine/compensation.js';
 export { GateRun, withTimer } from './engine/gate-run.js';
 export { beginTimer } from './engine/max-timer.js';
 export { AbortableContext } from './engine/task-context.js';
-export { callSafely, DEFAULT_HOST, defaultsFor, warnOnce, type Host } from './engine/host.js';
+export {
+  callSafely,
+  loggerOf,
+  DEFAULT_HOST,
+  defaultsFor,
+  warnOnce,
+  type Host,
+} from './engine/host.js';
 export { Outstanding, type OutstandingWork, type Ticket } from './engine/outstanding.js';
 export {
   abortReason,
@@ -36,7 +43,7 @@ export { builtInType, messageForClient, timeoutError, type Interrupted } from '.
 export { abandon } from './inputs/abandon.js';
 export { completion } from './inputs/completion.js';
 export { isUndoableOrOptional, isWork } from './inputs/kinds.js';
-export { brought, unwrap } from './inputs/optional.js';
+export { wrapAsInput, unwrap } from './inputs/optional.js';
 export { BRIDGED, contentsOf, RESULT_SCAN_LIMIT, strayError } from './inputs/strays.js';
 export {
   isStatefulUndoable,

@@ -1,7 +1,7 @@
 import { oneLine, reasonsBehind, type AtomicHooks } from '../gates/internal.js';
 import { injectedError } from './injected-error.js';
 import type { Point } from './trace.js';
-import { isDead, type Position } from './trial.js';
+import { isAfterCrash, type Position } from './trial.js';
 
 type Outcome = PromiseSettledResult<unknown>;
 
@@ -40,7 +40,7 @@ export function watchAtomic(
       const point = trial.addPoint(key, 'commit', 'commit', site);
       trial.injects('crash-before', point, `${label} returned, and then the process crashed`);
     }
-    if (!isDead(position)) return outcome;
+    if (!isAfterCrash(position)) return outcome;
     return { status: 'rejected', reason: injectedError('crash-before') };
   }
 

@@ -15,7 +15,7 @@ import { injectedError } from './injected-error.js';
 import type { EngineTimer } from './scheduler.js';
 import { TaskWatcher } from './task-watcher.js';
 import type { Point } from './trace.js';
-import { isDead, type Position } from './trial.js';
+import { isAfterCrash, type Position } from './trial.js';
 
 const FIRST_WINS = ['or', 'race', 'consensus'];
 const MAY_DISCARD = [...FIRST_WINS, 'xor', 'majority', 'atLeast'];
@@ -37,7 +37,7 @@ export class GateWatcher implements GateHooks {
   /** Whether one input can decide it while another still runs. */
   isRace = false;
   /** Whether it is a timer over a promise. Its task is then no call of the user's. */
-  isRelay = false;
+  isTimerOverPromise = false;
   /** A detached gate is not held to the time limits that were set before it. */
   readonly #firstTimer: number;
   readonly #tasks: TaskWatcher[] = [];
@@ -74,8 +74,8 @@ export class GateWatcher implements GateHooks {
     if (promises.length) this.#watchPromises(promises);
   }
 
-  relaysPromise(): void {
-    this.isRelay = true;
+  onTimerOverPromise(): void {
+    this.isTimerOverPromise = true;
   }
 
   task(job: HookedTask): TaskHooks {
@@ -88,7 +88,7 @@ export class GateWatcher implements GateHooks {
     const { trial } = this.position;
     // A timer over a method that gave a plain value ends without having begun.
     if (!this.#gate) return undefined;
-    if (isDead(this.position)) return injectedError('crash-after');
+    if (isAfterCrash(this.position)) return injectedError('crash-after');
     const atomic = trial.openAtomics.get(this.atomic);
     // Code that awaits a gate which cannot fail need not be ready for a throw there.
     if (!atomic || NEVER_FAILS.includes(this.#rule)) return undefined;

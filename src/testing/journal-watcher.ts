@@ -2,7 +2,7 @@ import { currentAtomic, type JournaledAtomic } from '../gates/internal.js';
 import { describe } from './call-site.js';
 import { injectedError } from './injected-error.js';
 import { UNDO_SUFFIX, type Point } from './trace.js';
-import { isDead, type Position, type Trial } from './trial.js';
+import { isAfterCrash, type Position, type Trial } from './trial.js';
 
 /** The journal's default `attempts`, which an app may have set to `Infinity`. */
 const MAX_FAILURES = 25;
@@ -49,7 +49,7 @@ export class JournalWatcher {
     const isExplored = position.role === 'main';
     const point = position.task!.addDurablePoint(name);
     this.#steps.set(id, { point, isExplored, failures: 0 });
-    if (isDead(position)) throw injectedError('crash-before');
+    if (isAfterCrash(position)) throw injectedError('crash-before');
     if (!isExplored) return run();
 
     const canCrash = this.#canCrash(currentAtomic());
@@ -92,7 +92,7 @@ export class JournalWatcher {
     }
     const end = trial.scheduler.track({
       describe: () => describe(`the undo of ${label}`, site),
-      goesFirst: true,
+      endsBeforeTimeouts: true,
     });
     try {
       const role = byRecovery ? 'recovery' : 'follow-up';
@@ -117,7 +117,7 @@ export class JournalWatcher {
   journalCommit(position: Position): void {
     const trial = this.#trial;
     this.#committedByHand.add(currentAtomic());
-    if (isDead(position)) throw injectedError('crash-before');
+    if (isAfterCrash(position)) throw injectedError('crash-before');
     if (position.role !== 'main') return;
     const key = trial.keyFor(position, 'journal.commit');
     const point = trial.addPoint(key, 'journal.commit', 'journal.commit', trial.captureSite());

@@ -17,7 +17,7 @@ import type { Settings } from './options.js';
 import type { Scenario } from './scenario.js';
 import { Latencies, Scheduler } from './scheduler.js';
 import type { Trace } from './trace.js';
-import { followUpOf, isDead, Trial, type Position, type Positions } from './trial.js';
+import { followUpOf, isAfterCrash, Trial, type Position, type Positions } from './trial.js';
 
 /** Node publishes here just before an HTTP server in this process handles a request. */
 const HTTP_REQUEST = 'http.server.request.start';
@@ -114,7 +114,7 @@ export class Runner implements TestHooks {
     const position = this.#position();
     if (!position) return callback;
     return async () => {
-      if (isDead(position)) return;
+      if (isAfterCrash(position)) return;
       const end = position.trial.scheduler.track({ describe: () => 'an afterCommit callback' });
       try {
         await this.#positions.run(followUpOf(position), callback);
@@ -157,7 +157,7 @@ export class Runner implements TestHooks {
   /** What a finished run left running is let be, unless that run has crashed. */
   #position(): Position | undefined {
     const position = this.#positions.getStore();
-    if (position && (!position.trial.isOver || isDead(position))) return position;
+    if (position && (!position.trial.isOver || isAfterCrash(position))) return position;
     return this.takesAllGates ? this.#root : undefined;
   }
 

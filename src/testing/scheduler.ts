@@ -20,7 +20,7 @@ export interface Work {
   /** Whether its gate has stopped waiting for it. */
   isAbandoned?(): boolean;
   /** Whether it must end before a late call is made to time out. */
-  readonly goesFirst?: boolean;
+  readonly endsBeforeTimeouts?: boolean;
   /** The task whose code started it. */
   readonly parent?: Work | undefined;
 }
@@ -180,7 +180,7 @@ export class Scheduler {
       for (const { work } of calls)
         for (let each: Work | undefined = work; each; each = each.parent) held.add(each);
       const isAhead = (work: Work): boolean =>
-        !!work.goesFirst && !held.has(work) && !isAbandoned(work);
+        !!work.endsBeforeTimeouts && !held.has(work) && !isAbandoned(work);
       if (!isStalled && [...this.#work].some(isAhead)) return false;
       if (this.#fireEarliest((timer) => call.isLimitedBy(timer))) return true;
       if (!isStalled && call.racesPromise) return false;

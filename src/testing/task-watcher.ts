@@ -13,7 +13,7 @@ import type { GateWatcher } from './gate-watcher.js';
 import { injectedError } from './injected-error.js';
 import { nextTurn, type Work } from './scheduler.js';
 import type { Point, PointKind } from './trace.js';
-import { followUpOf, isDead, type Trial } from './trial.js';
+import { followUpOf, isAfterCrash, type Trial } from './trial.js';
 
 type Listener = (outcome: unknown) => void;
 type Failure = { reason: unknown } | undefined;
@@ -21,7 +21,7 @@ type Failure = { reason: unknown } | undefined;
 /** Watches one task of a gate, and injects `reject`, `lost-reply` and `late`. */
 export class TaskWatcher implements TaskHooks, Work {
   readonly parent: TaskWatcher | undefined;
-  readonly goesFirst = true;
+  readonly endsBeforeTimeouts = true;
   readonly ended: () => void;
   key = '';
   /** Unset where no fault may be injected. A task that gives an undoable becomes that undoable. */
@@ -53,16 +53,16 @@ export class TaskWatcher implements TaskHooks, Work {
   /** A relay counts too: its work may be the user's last write, which no timer should cut short. */
   isAbandoned(): boolean {
     if (this.#isWrite()) return false;
-    return this.#gate.isRelay || this.#anyOf((task) => task.#job.role === 'dropped');
+    return this.#gate.isTimerOverPromise || this.#anyOf((task) => task.#job.role === 'dropped');
   }
 
   // Starting
 
   call(task: unknown, call: () => unknown): unknown {
-    const { position, isRelay } = this.#gate;
+    const { position, isTimerOverPromise } = this.#gate;
     const { trial, role } = position;
     // Not at once, or code that retries for ever would keep its hang from being reported.
-    if (isDead(position) && !isRelay)
+    if (isAfterCrash(position) && !isTimerOverPromise)
       return nextTurn().then(() => Promise.reject(injectedError('crash-before')));
     try {
       if (this.#kind === 'new' && !isUndoable(task)) this.#start('task', task);
@@ -86,9 +86,9 @@ export class TaskWatcher implements TaskHooks, Work {
 
   /** It throws if the call is to fail without running. */
   #start(kind: 'task' | 'undoable', task: unknown, hasOnRejected = false): void {
-    const { position, isRelay } = this.#gate;
+    const { position, isTimerOverPromise } = this.#gate;
     this.#kind = kind;
-    if (position.role !== 'main' || (isRelay && kind === 'task')) {
+    if (position.role !== 'main' || (isTimerOverPromise && kind === 'task')) {
       this.key = this.#trial.keyFor(position, position.role);
       return;
     }
@@ -173,12 +173,12 @@ export class TaskWatcher implements TaskHooks, Work {
 
   async undo(undo: () => Promise<void>): Promise<void> {
     const { position } = this.#gate;
-    if (isDead(position)) return;
+    if (isAfterCrash(position)) return;
     const trial = this.#trial;
     const point = this.point?.kind === 'undoable' ? this.point : undefined;
     const end = trial.scheduler.track({
       describe: () => `the undo of ${this.describe()}`,
-      goesFirst: true,
+      endsBeforeTimeouts: true,
     });
     let failure: Failure;
     try {

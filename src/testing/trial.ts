@@ -22,7 +22,7 @@ export interface Position {
 
 export type Positions = AsyncLocalStorage<Position | undefined>;
 
-export const isDead = ({ trial, role }: Position): boolean =>
+export const isAfterCrash = ({ trial, role }: Position): boolean =>
   trial.hasCrashed && role !== 'recovery';
 
 export const followUpOf = ({ trial, role }: Position): Position => ({

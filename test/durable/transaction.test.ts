@@ -127,6 +127,27 @@ describe('a transaction inside the atomic', () => {
   });
 
   test.each([
+    ['commits', () => {}, ['before']],
+    ['rolls back', fail, []],
+  ])('that %s does so in an inner atomic that then throws', async (_, rest, expected) => {
+    const { save } = await startReplica();
+    const stands = new Set();
+    const plain = (id) =>
+      undoable(
+        () => stands.add(id),
+        () => stands.delete(id),
+      );
+    async function place() {
+      await step(plain('before'));
+      await save(rest);
+      await step(plain('after'));
+      await fail();
+    }
+    await finish(atomic(() => atomic(place)));
+    expect([...stands]).toEqual(expected);
+  });
+
+  test.each([
     ['commits', async () => {}, 'fulfilled', SAVED],
     ['rolls back', fail, 'rejected', UNDONE],
   ])('that %s decides, though journal.commit is not awaited', async (_, rest, expected, state) => {

@@ -57,6 +57,12 @@ test.each([
   expect(await winner.text()).toBe('body');
 });
 
+test('one that a fatal reason hides from the caller is released', async () => {
+  const [hidden, refused] = [reply(200), reply(500)];
+  await reasonOf(and([() => hidden, () => after(1, refused)], { accept: isOk, fatal: () => true }));
+  expect([hidden.bodyUsed, refused.bodyUsed]).toEqual([true, false]);
+});
+
 test.each([
   ['is in the error of a gate that fails', (a) => reasonOf(or([() => a], { accept: isOk }))],
   ["is in allSettled's reason", (a) => allSettled([() => a], { accept: isOk })],

@@ -73,12 +73,44 @@ describe.each([
   });
 
   test.each([
+    ['further down the chain', (gate, save) => gate.then(save).then(fail)],
+    ['beside it', (gate, save) => and([gate.then(save), gate.then(() => failAfter(20))])],
+  ])('it also stands if a callback %s fails', async (_, chain) => {
+    expect(await run(({ write, save }) => dropping(chain(step(write('a', 5)), save)))).toBe(
+      'do a, saved, AND_ERROR',
+    );
+  });
+
+  test.each([
     ['only maps the value', (value) => ({ value })],
     ['fails', () => failAfter(20)],
   ])('a write whose callback %s is undone', async (_, callback) => {
     expect(await run(({ write }) => dropping(step(write('a', 5)).then(callback)))).toBe(
       'do a, undo a, AND_ERROR',
     );
+  });
+});
+
+describe('a gate that is an input for the second time', () => {
+  const retry = (first) => and([first, failAfter(5)]).catch(() => and({ first }));
+
+  test.each([
+    ['a write', (write) => step(write('a'))],
+    ['a gate over a write', (write) => and([step(write('a')), 1])],
+  ])('is refused if it is %s, and has been undone', async (_, gate) => {
+    const { log, write } = writes();
+    const states = [retry(gate(write)), atomic(() => retry(gate(write)))].map(watch);
+    await advance(10);
+    expect(log).toEqual(['do a', 'do a', 'undo a', 'undo a']);
+    for (const { reason } of states)
+      expect(reason.message).toMatch(/^and: input "first" is a gate that was discarded before/);
+  });
+
+  test.each([
+    ['was still running', ({ write }) => step(write('a', 10)), 'do a, fulfilled'],
+    ['gave a read', ({ write }) => race([() => 1, write('a', 1)]), 'do a, undo a, fulfilled'],
+  ])('passes if it %s', async (_, gate, expected) => {
+    expect(await run((world) => retry(gate(world)))).toBe(expected);
   });
 });
 

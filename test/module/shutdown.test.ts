@@ -8,9 +8,12 @@ import { NodeAdapter } from '@nestjs/platform-node';
 import {
   allRejected,
   and,
+  atomic,
   getPromiseLogicToken,
+  or,
   PromiseLogicModule,
   PromiseLogicService,
+  step,
   undoable,
 } from 'nestjs-promise-logic';
 import { advance, after, deferred, flush, never, useFakeTimers, watch } from '../support/async.js';
@@ -68,6 +71,22 @@ describe('the wait', () => {
     const closing = watch(app.close());
     await flush();
     expect([closing.status, warnings]).toEqual(['fulfilled', []]);
+  });
+
+  test('covers a write that outlasts the commit of its atomic, and its undo', async () => {
+    const { app } = await bootContext({ imports: [PromiseLogicModule.forRoot()] });
+    const loser = undoable(
+      () => after(100),
+      () => after(50),
+    );
+    await atomic(() => or([step(loser), 'fast']));
+    await closesAfter(app, 150);
+  });
+
+  test('for a straggler that ignores its signal ends at its inputTimeout', async () => {
+    const { app } = await bootContext({ imports: [PromiseLogicModule.forRoot()] });
+    await app.get(PromiseLogicService).or([1, never], { stragglers: 'keep', inputTimeout: 100 });
+    await closesAfter(app, 100);
   });
 
   test('is shared by the instances, so their limits do not add up', async () => {

@@ -6,6 +6,7 @@ import {
   and,
   atomic,
   Atomic,
+  createPromiseLogic,
   inputs,
   MaxTimer,
   or,
@@ -154,6 +155,7 @@ test("an app's observers see the plain gates inside its @Atomic methods", async 
     @Atomic()
     async place() {
       await step(ignore, { name: 'charge' });
+      await createPromiseLogic().step(ignore, { name: 'ship' });
       await atomic(() => and([ignore], { name: 'stock' }).then().maxTimer(500));
     }
   }
@@ -167,5 +169,5 @@ test("an app's observers see the plain gates inside its @Atomic methods", async 
   await app.get(Orders).place();
   await step(ignore, { name: 'outside' });
   await app.close();
-  expect(seen).toEqual(['charge', 'stock']);
+  expect(seen).toEqual(['charge', 'ship', 'stock']);
 });

@@ -17,7 +17,12 @@ import { BEST_EFFORT_TIMEOUT_MS, waitAtMost } from '../time.js';
 import type { CommitCall } from './commit-call.js';
 import { commit, withdraw } from './commit.js';
 import { LiveStep, type StepUse } from './live-step.js';
-import { Transactions, type CommittingAtomic, type Verdict } from './transactions.js';
+import {
+  Transactions,
+  type CommittingAtomic,
+  type Subject,
+  type TransactionOutcome,
+} from './transactions.js';
 
 type Outcome = PromiseSettledResult<unknown>;
 
@@ -181,20 +186,23 @@ export class DurableAtomic implements CommitHook, CommittingAtomic {
     return steps;
   }
 
-  /** Calls `undo` if the transactions that list the step roll back, which may be after it returns. */
-  async unlessCommitted(step: LiveStep, undo: () => Promise<void>): Promise<void> {
+  get transactionCount(): number {
+    return this.#transactions?.count ?? 0;
+  }
+
+  async afterTransactions(of: Subject, follow: (hasCommitted: boolean) => unknown): Promise<void> {
     const transactions = this.#transactions!;
-    const follow = async (verdict: Verdict): Promise<void> => {
-      if (verdict === 'committed' || verdict === 'open') return step.releaseIfListed();
-      step.unlist();
-      await undo();
-    };
-    const verdict = await transactions.verdict(step);
-    if (verdict !== 'open' && !this.#waitingUndos) return follow(verdict);
+    // One that is still open when the app closes may yet commit.
+    const tell = async (ended: TransactionOutcome): Promise<void> =>
+      void (await follow(ended === 'committed' || ended === 'open'));
+    const ended = await transactions.outcome(of);
+    if (ended !== 'open' && !this.#waitingUndos) return tell(ended);
     // The transaction may be waiting for this very call to return.
     this.#waitingUndos = Promise.resolve(this.#waitingUndos)
-      .then(async () => follow(await transactions.finalVerdict(step)))
-      .catch((error) => logFailure(`The undo of ${step.label} failed`, error));
+      .then(async () => tell(await transactions.finalOutcome(of)))
+      .catch((error) =>
+        logFailure(`The undo of ${typeof of === 'number' ? 'a write' : of.label} failed`, error),
+      );
   }
 
   // The decision, once the function has ended.
@@ -242,25 +250,25 @@ export class DurableAtomic implements CommitHook, CommittingAtomic {
     outcome: Outcome,
     work: AtomicWork,
   ): Promise<Outcome> {
-    const follow = async (verdict: Verdict): Promise<Outcome> => {
-      if (verdict === 'missed') {
+    const follow = async (ended: TransactionOutcome): Promise<Outcome> => {
+      if (ended === 'missed') {
         // A function that returns has most likely saved its order, as if it had not called at all.
         for (const step of this.#steps) step.unlist();
         return this.#followFunction(outcome, work);
       }
-      if (verdict === 'rolled back') {
+      if (ended === 'rolled back') {
         const failure =
           outcome.status === 'rejected' ? outcome : rejected(journalError('rolledBack'));
         return this.#rollBack(failure, work);
       }
-      this.#letStand(work, verdict === 'committed' ? 'committed' : 'unknown');
-      if (verdict === 'committed') await waitAtMost(BEST_EFFORT_TIMEOUT_MS, transactions.sweep());
+      this.#letStand(work, ended === 'committed' ? 'committed' : 'unknown');
+      if (ended === 'committed') await waitAtMost(BEST_EFFORT_TIMEOUT_MS, transactions.sweep());
       return outcome;
     };
-    const verdict = await transactions.verdict();
-    if (verdict !== 'open') return follow(verdict);
+    const ended = await transactions.outcome();
+    if (ended !== 'open') return follow(ended);
     // A transaction around the `atomic` cannot end until the caller has its answer.
-    void transactions.finalVerdict().then(follow);
+    void transactions.finalOutcome().then(follow);
     return outcome;
   }
 
@@ -282,7 +290,7 @@ export class DurableAtomic implements CommitHook, CommittingAtomic {
     const reason = this.#lease === 'lost' ? journalError('leaseLost', cause) : cause;
     for (const step of this.#steps) step.unlist();
     await work.rollBack(reason);
-    // A step that was waiting for the transaction's verdict has had its turn without being undone.
+    // A step that was waiting for its transaction to end has had its turn without being undone.
     await waitAtMost(BEST_EFFORT_TIMEOUT_MS, this.#waitingUndos);
     return rejected(reason);
   }

@@ -101,7 +101,11 @@ export class LiveStep implements Write {
     if (this.#phase !== 'fulfilled' && this.#phase !== 'rejected') return;
     this.onDiscarded();
     if (this.#fate === 'discarded') return this.#attemptUndo();
-    await this.atomic.unlessCommitted(this, () => this.#attemptUndo());
+    await this.atomic.afterTransactions(this, (hasCommitted) => {
+      if (hasCommitted) return this.releaseIfListed();
+      this.unlist();
+      return this.#attemptUndo();
+    });
   }
 
   /** Absent after a refusal, so that the gate reports no undo. */
@@ -142,7 +146,7 @@ export class LiveStep implements Write {
     } catch (error) {
       this.#startError = error;
     }
-    if (this.#startError ?? this.#fate !== 'wanted') {
+    if (this.#startError !== undefined || this.#fate !== 'wanted') {
       if (this.#lease) void this.#write('remove');
       this.#phase = 'finished';
       throw this.#startError ?? abortReason(DISCARDED);

@@ -10,7 +10,10 @@ import { deadlineOf, idsOf } from './commit.js';
 import type { LiveStep } from './live-step.js';
 
 /** `missed`: a call that nobody awaited reached no transaction, so nothing is known of that. */
-export type Verdict = 'committed' | 'rolled back' | 'open' | 'missed';
+export type TransactionOutcome = 'committed' | 'rolled back' | 'open' | 'missed';
+
+/** Which transactions a question is about: those that list a step, or those from a number on. */
+export type Subject = LiveStep | number;
 
 /** What `Transactions` needs of its atomic. */
 export interface CommittingAtomic {
@@ -76,6 +79,10 @@ export class Transactions {
 
   constructor(private readonly atomic: CommittingAtomic) {}
 
+  get count(): number {
+    return this.#records.length;
+  }
+
   /** Makes the steps commit exactly if `tx` does. */
   join(tx: Connection, call: CommitCall): Promise<void> {
     const id = randomUUID();
@@ -94,16 +101,16 @@ export class Transactions {
   }
 
   /** What can be learned without holding up a transaction that waits for the caller. */
-  async verdict(step?: LiveStep): Promise<Verdict> {
-    const verdict = await waitAtMost(BEST_EFFORT_TIMEOUT_MS, this.#ask(step));
-    return verdict === TIMED_OUT ? 'open' : verdict;
+  async outcome(of: Subject = 0): Promise<TransactionOutcome> {
+    const outcome = await waitAtMost(BEST_EFFORT_TIMEOUT_MS, this.#ask(of));
+    return outcome === TIMED_OUT ? 'open' : outcome;
   }
 
   /** It is `open` only if the app closes first. */
-  async finalVerdict(step?: LiveStep): Promise<Verdict> {
+  async finalOutcome(of: Subject = 0): Promise<TransactionOutcome> {
     for (let wait = 10; await this.atomic.services.background.waitToRetry(wait); wait *= 2) {
-      const verdict = await this.#ask(step);
-      if (verdict !== 'open') return verdict;
+      const outcome = await this.#ask(of);
+      if (outcome !== 'open') return outcome;
     }
     return 'open';
   }
@@ -217,10 +224,12 @@ export class Transactions {
     return (await this.atomic.services.database.run<TransactionStatus>('transaction', values))[0];
   }
 
-  /** The verdict of the transactions that list `step`, or of all of them. */
-  async #ask(step: LiveStep | undefined): Promise<Verdict> {
+  async #ask(of: Subject): Promise<TransactionOutcome> {
     await this.#calls;
-    const records = this.#records.filter(({ steps }) => !step || steps.includes(step));
+    const records =
+      typeof of === 'number'
+        ? this.#records.slice(of)
+        : this.#records.filter(({ steps }) => steps.includes(of));
     const hasCommitted = (): boolean => records.some(({ state }) => state === 'committed');
     for (const record of records) {
       if (!isUndecided(record) || hasCommitted()) continue;

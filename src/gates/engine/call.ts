@@ -15,8 +15,8 @@ type Settle = (outcome: unknown) => void;
 
 export interface Rejection {
   error: unknown;
-  /** `own` is the call's own error, which has no stack yet. `ours` is any other of this package. */
-  origin: 'own' | 'ours' | 'foreign';
+  /** Who made the error. One that this call made has no stack yet. */
+  origin: 'this call' | 'package' | 'foreign';
   /** Whoever cancelled the call knows, so it is no unhandled rejection if nobody awaits it. */
   isExpected?: boolean;
 }
@@ -24,7 +24,7 @@ export interface Rejection {
 /** A reason that a call passes on as it is. */
 export const passedOn = (error: unknown): Rejection => ({
   error,
-  origin: error instanceof PromiseLogicError ? 'ours' : 'foreign',
+  origin: error instanceof PromiseLogicError ? 'package' : 'foreign',
 });
 
 /** How a function outside any `atomic` holds a gate: it can cancel it, and undoes nothing. */
@@ -87,7 +87,7 @@ export abstract class Call implements Owner {
   expire(ms: number, message?: string): void {
     if (!this.promise) return;
     const error = withoutStack(() => timeoutError(this.describe(), ms, message));
-    this.interrupt({ error, origin: 'own' }, timedOut(error));
+    this.interrupt({ error, origin: 'this call' }, timedOut(error));
   }
 
   /** The caller's `signal` has aborted. */
@@ -103,7 +103,7 @@ export abstract class Call implements Owner {
   /** Rejects with an error that says how the call was misused. */
   fail(error: unknown): void {
     if (!this.promise) return;
-    const origin = isObject(error) && 'stack' in error ? 'ours' : 'foreign';
+    const origin = isObject(error) && 'stack' in error ? 'package' : 'foreign';
     this.interrupt({ error, origin }, failed(error));
   }
 
@@ -143,10 +143,10 @@ export abstract class Call implements Owner {
     const resolve = this.#resolve!;
     const reject = this.#reject!;
     this.#resolve = this.#reject = undefined;
-    if (origin === 'own') this.host.onFailure?.(error as PromiseLogicError);
+    if (origin === 'this call') this.host.onFailure?.(error as PromiseLogicError);
     const deliver = (): void => {
-      if (origin === 'own') nameCallers(error as Error);
-      if (origin === 'ours') addCallers(error as Error);
+      if (origin === 'this call') nameCallers(error as Error);
+      if (origin === 'package') addCallers(error as Error);
       // Only now: V8 follows a promise to its callers only while it has a single listener.
       if (isExpected) watchPromise(promise, noop, noop);
       onStackReady();
@@ -162,6 +162,6 @@ export abstract class Call implements Owner {
       const cause = why.hint ? Error(why.hint, { cause: why.cause }) : why.cause;
       return abortError(this.describe(), cause, why.leak);
     });
-    this.interrupt({ error, origin: 'own', isExpected }, why);
+    this.interrupt({ error, origin: 'this call', isExpected }, why);
   }
 }

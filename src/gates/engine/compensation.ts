@@ -2,7 +2,7 @@ import { timeoutError } from '../errors/error.js';
 import { completion } from '../inputs/completion.js';
 import type { Write } from '../inputs/undoable.js';
 import { outsideScopes } from '../scope/current.js';
-import type { Policy } from '../scope/policy.js';
+import type { CommitHook, Policy } from '../scope/policy.js';
 import type { Child, UndoWait } from '../scope/scope.js';
 import type { CallerContext } from '../support/caller-context.js';
 import { isResponse, releaseResponse } from '../support/response.js';
@@ -10,7 +10,7 @@ import type { TaskHooks } from '../support/test-hooks.js';
 import { fulfilsWithin } from '../support/timers.js';
 import type { InputKey } from '../types/input-types.js';
 import type { UndoErrorHandler } from '../types/option-types.js';
-import { callSafely, type Host } from './host.js';
+import { callSafely, loggerOf, type Host } from './host.js';
 import type { Ticket } from './outstanding.js';
 import type { Reporter } from './reporter.js';
 import { inputLabel } from './warnings.js';
@@ -41,6 +41,10 @@ export class Compensation implements Child {
   #undone: Promise<void> | undefined;
   #shortestWait: { timeoutMs: number; done: Promise<void> } | undefined;
   #isOverdue = false;
+  /** How many of the user's transactions its `atomic` had joined when the write fulfilled. */
+  #transactionsBefore = Infinity;
+  /** Set if a transaction may have saved its value. It is then undone only if that rolls back. */
+  #mayBeSavedBy: CommitHook | undefined;
 
   constructor(write: Write, key: InputKey, settings: UndoSettings, testHooks?: TaskHooks) {
     this.write = write;
@@ -58,6 +62,8 @@ export class Compensation implements Child {
     if (!fulfilled && !this.write.onRejected) return this.#end();
     this.#state = fulfilled ? 'fulfilled' : 'rejected';
     this.#outcome = outcome;
+    if (fulfilled && !this.#ticket)
+      this.#transactionsBefore = this.#settings.policy.atomic?.commitHook?.transactionCount ?? 0;
   }
 
   /** A write is never aborted: its side effect may be under way. */
@@ -65,7 +71,12 @@ export class Compensation implements Child {
 
   discard(reason: unknown): void {
     if (this.#ticket || this.#state === 'over') return;
-    this.#ticket = this.#settings.host.outstanding.add(this);
+    const { host, policy } = this.#settings;
+    const hook = policy.atomic?.open ? policy.atomic.commitHook : undefined;
+    // A write that hears of its discard, as a durable step does, follows the transaction itself.
+    if (hook && hook.transactionCount > this.#transactionsBefore && !this.write.onDiscarded)
+      this.#mayBeSavedBy = hook;
+    this.#ticket = host.outstanding.add(this);
     this.write.onDiscarded?.(reason);
   }
 
@@ -95,9 +106,12 @@ export class Compensation implements Child {
     this.#state = 'undoing';
     if (!fulfilled) this.#outcome = undefined;
     const undo = (): unknown => (fulfilled ? write.undo(outcome) : write.onRejected!(outcome));
-    return new Promise((resolve) =>
-      this.#settings.inCallerContext(() => void this.#run(undo).then(resolve)),
-    );
+    const run = (): Promise<void> =>
+      new Promise((resolve) =>
+        this.#settings.inCallerContext(() => void this.#run(undo).then(resolve)),
+      );
+    const follow = (isSaved: boolean): unknown => (isSaved ? this.#end() : run());
+    return this.#mayBeSavedBy?.afterTransactions(this.#transactionsBefore, follow) ?? run();
   }
 
   /** The one place where an undo runs. It never rejects. */
@@ -130,8 +144,7 @@ export class Compensation implements Child {
   }
 
   #report(handler: UndoErrorHandler | undefined, reason: unknown, value: unknown): Promise<void> {
-    const { host, policy } = this.#settings;
-    const logger = policy.log ? { log: policy.log } : host;
+    const logger = loggerOf(this.#settings);
     return reportUndoError(logger, `The undo of ${this.label}`, handler, reason, this.#key, value);
   }
 

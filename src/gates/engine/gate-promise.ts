@@ -5,6 +5,8 @@ import type { Numeric } from '../types/option-types.js';
 
 type Callback = (outcome: never) => unknown;
 
+const { then } = Promise.prototype;
+
 // The native `catch` and `finally` call `then`, so only their types need stating.
 export interface GatePromise<T> {
   /** As a promise's `catch`. It gives a `GatePromise`. */
@@ -77,6 +79,10 @@ const isPendingWork = (result: unknown): boolean =>
 
 /** Wraps the callbacks of a `then`, so that the gate learns whether its value was taken. */
 function asConsumer({ consumers }: Scope, onFulfilled: Callback, onRejected: unknown): Callback[] {
+  function onFailure(reason: unknown): never {
+    consumers.onTakerFailed();
+    throw reason;
+  }
   consumers.addCallback();
   return [
     (value) => {
@@ -84,7 +90,9 @@ function asConsumer({ consumers }: Scope, onFulfilled: Callback, onRejected: unk
       try {
         const result = onFulfilled(value);
         hasTakenValue = isPendingWork(result);
-        return result;
+        return hasTakenValue ? then.call(Promise.resolve(result), undefined, onFailure) : result;
+      } catch (reason) {
+        return onFailure(reason);
       } finally {
         consumers.endCallback(hasTakenValue);
       }

@@ -28,7 +28,7 @@ import { Call, passedOn, type Rejection } from './call.js';
 import type { UndoSettings } from './compensation.js';
 import { GatePromise } from './gate-promise.js';
 import { Hedge } from './hedge.js';
-import { DEFAULT_HOST, warnOnce, type Host } from './host.js';
+import { DEFAULT_HOST, loggerOf, warnOnce, type Host } from './host.js';
 import type { Ticket } from './outstanding.js';
 import { Job, type JobOutcome } from './job.js';
 import { createWithTimer } from './max-timer.js';
@@ -67,7 +67,7 @@ export class GateRun extends Call {
   /** Makes a shutdown wait until the verdict, if there may be something to undo by then. */
   #ticket: Ticket | undefined;
   /** Set while `concurrency` or `hedge` has had only running promises to act on. */
-  #hasNothingToPace = false;
+  #hasNoTaskToSchedule = false;
 
   // The rest goes at the verdict: an input that never ends holds the gate, and these hold values.
   settings: Settings;
@@ -171,7 +171,7 @@ export class GateRun extends Call {
     const observers = isPlain ? this.policy.observers : host.observers;
     if (!observers?.length) return;
     const call = { gate: rule.name as GateCall['gate'], name: this.settings.name, size };
-    this.reporter = new Reporter(observers, this.#logger(), call);
+    this.reporter = new Reporter(observers, loggerOf(this), call);
     this.reporter.emit('onStart');
   }
 
@@ -183,7 +183,7 @@ export class GateRun extends Call {
     const scheduler = this.#scheduler!;
     if (hedge !== undefined) scheduler.setHedge(new Hedge(hedge, this.#tally!, this.limits));
     this.#warn(warnings.ofOptions(this.rule.name, settings, items.length));
-    this.#hasNothingToPace =
+    this.#hasNoTaskToSchedule =
       (hedge !== undefined || concurrency < Infinity) &&
       !scheduler.hasWaiting &&
       items.some((item) => isThenable(unwrap(item)));
@@ -230,7 +230,7 @@ export class GateRun extends Call {
   /** Starts a job again, whose promise has brought more work. A task waits for its turn. */
   schedule(job: Job): void {
     if (!job.isTask) return job.start(false);
-    this.#hasNothingToPace = false;
+    this.#hasNoTaskToSchedule = false;
     this.#scheduler!.add(job);
     this.#scheduler!.startReady();
   }
@@ -337,7 +337,7 @@ export class GateRun extends Call {
     // The caller has its answer, and will never hear of this.
     if (role === 'straggler' && !fallback) {
       const label = warnings.inputLabel(key, this.settings.name ?? this.rule.name);
-      this.#logger().log(`The straggler ${label} failed`, reason);
+      loggerOf(this).log(`The straggler ${label} failed`, reason);
     }
     job.dropAndUndo(hasTimedOut ? timedOut(reason) : DISCARDED, reason);
     if (endsGate) return this.rejectWith(reason);
@@ -383,7 +383,7 @@ export class GateRun extends Call {
     if (rule.passesReason && tally.total && !hasOwnError)
       return this.rejectWith((tally.result(latest) as PromiseRejectedResult).reason);
     const error = withoutStack(() => ruleError(rule, settings, tally, verdict, latest));
-    this.interrupt({ error, origin: 'own' }, decided(error));
+    this.interrupt({ error, origin: 'this call' }, decided(error));
   }
 
   override cancel(why: Cancellation): void {
@@ -409,10 +409,12 @@ export class GateRun extends Call {
   protected interrupt(rejection: Rejection, why: Cancellation): void {
     const { error, origin } = rejection;
     const promise = this.takePromise();
+    // Only its own error lists what had arrived.
+    if (origin !== 'this call') this.#unreadResponses?.releaseValues(this.#tally);
     this.#body?.discard(why.cause);
     this.#body?.cancel(why);
     this.#close(promise, undefined, why);
-    const outcome = origin === 'own' ? (error as PromiseLogicError).kind : 'error';
+    const outcome = origin === 'this call' ? (error as PromiseLogicError).kind : 'error';
     this.reject(promise, rejection, () => this.reporter?.verdict(outcome, error));
   }
 
@@ -420,6 +422,8 @@ export class GateRun extends Call {
     const error = this.testHooks?.passing(value);
     if (error) return this.interrupt({ ...passedOn(error), isExpected: true }, decided(error));
     if (this.settings.stragglers === 'keep') this.#keepStragglers();
+    if (this.#jobs?.some((job) => job?.givesWrite && this.#isGiven(job, this.#tally)))
+      this.scope.givesWrite = true;
     this.#close(this.takePromise(), this.#tally, DECIDED);
     this.reporter?.verdict('passed');
     this.resolve(value);
@@ -457,31 +461,30 @@ export class GateRun extends Call {
     const { rule } = this;
     const jobs = this.#jobs!;
     const scheduler = this.#scheduler!;
-    if (this.#hasNothingToPace) this.#warn(warnings.nothingToPace(rule.name, this.settings));
+    if (this.#hasNoTaskToSchedule) this.#warn(warnings.noTaskToSchedule(rule.name, this.settings));
     scheduler.close();
     // One microtask later, a task that had already finished is known to have, and is left alone.
     // The caller resumes after that.
     if (scheduler.hasRunning) void Promise.resolve().then(() => abortDropped(jobs, why));
     let hasDropped = false;
     for (const job of jobs) {
-      if (!job || job.role === 'straggler') continue;
-      const isGiven = rule.streams || (passed && rule.output.keeps?.(passed, job.index) !== false);
-      if (job.role === 'counted' && isGiven) continue;
+      if (!job || job.role === 'straggler' || this.#isGiven(job, passed)) continue;
       job.drop(why);
       hasDropped = true;
     }
     return hasDropped;
   }
 
-  #holdShutdown(): void {
-    // An `atomic` holds up a shutdown itself while its function runs.
-    if (this.#ticket || !this.#tally || this.policy.atomic?.open) return;
-    this.#ticket = this.host.outstanding.add(this);
+  /** Nothing is counted after the verdict, so the rule need not tell a winner from a later value. */
+  #isGiven({ role, index }: Job, passed: Tally | undefined): boolean {
+    const { streams, output } = this.rule;
+    return role === 'counted' && (streams || (!!passed && output.keeps?.(passed, index) !== false));
   }
 
-  #logger(): Pick<Host, 'log'> {
-    const { log } = this.policy;
-    return log && this.host === DEFAULT_HOST ? { log } : this.host;
+  #holdShutdown(): void {
+    if (this.#ticket || !this.#tally) return;
+    const { atomic } = this.policy;
+    this.#ticket = atomic?.open ? atomic.holdShutdown() : this.host.outstanding.add(this);
   }
 
   #warn(warning: string | undefined): void {

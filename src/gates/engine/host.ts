@@ -7,6 +7,7 @@ import { testing } from '../support/test-hooks.js';
 import { isObject } from '../support/values.js';
 import type { GateObserver } from '../types/observer.js';
 import { outsideScopes } from '../scope/current.js';
+import type { Policy } from '../scope/policy.js';
 import { Outstanding } from './outstanding.js';
 
 /** What the gates of one app, service or factory share. */
@@ -46,6 +47,11 @@ export function defaultsFor(rule: Rule, { defaults }: Host): Settings {
     .filter(([key]) => key in rule.takes)
     .map(([key, value]) => [key === 'timeout' ? 'defaultTimeout' : key, value]);
   return taken.length ? (Object.fromEntries(taken) as Settings) : NO_SETTINGS;
+}
+
+/** Inside an `atomic`, all work logs as that does: to its app's log, and under its name. */
+export function loggerOf({ host, policy }: { host: Host; policy: Policy }): Pick<Host, 'log'> {
+  return policy.log ? { log: policy.log } : host;
 }
 
 // Names and keys can come from request data.

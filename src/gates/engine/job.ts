@@ -21,7 +21,7 @@ import { InputLimits } from './limits.js';
 import type { Ticket } from './outstanding.js';
 import type { InputReporter } from './reporter.js';
 import { AbortableContext } from './task-context.js';
-import { takenByThen } from './warnings.js';
+import { alreadyUndone, takenByThen } from './warnings.js';
 
 /** How far the work is. An `aborted` task has given up its place, and may not have returned yet. */
 type Progress = 'waiting' | 'running' | 'aborted' | 'ended';
@@ -80,6 +80,11 @@ export class Job implements Owner {
     return !!(this.#write ?? this.#scope);
   }
 
+  /** Whether its value is that of a write, its own or a nested gate's. */
+  get givesWrite(): boolean {
+    return !!this.#compensations || !!this.#nestedGate?.givesWrite;
+  }
+
   /** Whether an undoable is running. It is never aborted, since it would be left half done. */
   get isWriting(): boolean {
     return !!this.#compensations && this.progress !== 'ended';
@@ -131,6 +136,8 @@ export class Job implements Owner {
     scope.discard(reason);
     if (wasStraggler) this.abort(why);
     scope.cancel(why);
+    // A task that ignores its signal may never end. By now each undo holds up a shutdown itself.
+    this.#stragglerTicket?.release();
     if (this.progress === 'ended') this.#warnIfNotUndone();
   }
 
@@ -141,7 +148,7 @@ export class Job implements Owner {
     if (!awaitsTurn) void this.#scope?.undo();
   }
 
-  /** From its scope, while it writes or straggles. A straggler stands with its gate's value. */
+  /** Called by its scope. A write runs on, and so does a straggler unless it is discarded too. */
   cancel(why: Cancellation): void {
     if (this.role === 'straggler' && this.#scope!.isDiscarded) this.drop(why);
   }
@@ -202,6 +209,8 @@ export class Job implements Owner {
     const nested = scopeOf(input);
     const child = nested?.consumers.addGate(this.#gate.policy.atomic, this.isTask);
     if (!child) return;
+    if (nested!.givesWrite && nested!.isDiscarded)
+      throw alreadyUndone(this.#gate.rule.name, this.key);
     this.#nestedGate = nested;
     this.#ownScope().add(child);
   }
@@ -315,7 +324,7 @@ export class Job implements Owner {
   #onReason(reason: unknown): void {
     if (this.role === 'dropped' && this.isWriting) this.#gate.onLateRejection(this, reason);
     // A timer only passes a failure on, and takes nothing back from a `then` callback.
-    if (!this.#gate.rule.isTimer) this.#nestedGate?.consumers.giveBack();
+    if (!this.#gate.rule.isTimer) this.#nestedGate?.consumers.releaseFailedTakers();
     this.#finish(false, reason);
   }
 

@@ -30,7 +30,7 @@ export function beginTimer(timer: GateRun, work: unknown): void {
   if (!timer.promise || !isThenable(work)) return timer.begin([work]);
   // A gate is cancelled only if a task returns it. In a cancelled scope that task never starts.
   watch(withoutDefaultLimit(work), noop, noop);
-  timer.testHooks?.relaysPromise();
+  timer.testHooks?.onTimerOverPromise();
   timer.begin([() => work]);
 }
 

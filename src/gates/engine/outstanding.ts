@@ -54,11 +54,6 @@ export class Outstanding {
     return this.#all.values();
   }
 
-  /** Fulfils once nothing is left. By the time that its caller resumes, there may be more. */
-  async idle(): Promise<void> {
-    for (const entry of this.#all) await entry.released();
-  }
-
   /** Calls `listener` each time that work with an undo is added. Returns a function that stops it. */
   onUndoableWork(listener: () => void): () => void {
     this.#listeners.add(listener);

@@ -27,6 +27,12 @@ export class UnreadResponses {
     for (const response of responses.values()) this.release(response);
   }
 
+  /** For an error that does not list the inputs' values. It may still hold a refused Response. */
+  releaseValues(tally: Tally | undefined): void {
+    for (const [index, response] of this.#byIndex)
+      if (tally?.result(index).status === 'fulfilled') this.release(response);
+  }
+
   release(response: Response): void {
     if (!this.#given.has(response)) releaseResponse(response);
   }

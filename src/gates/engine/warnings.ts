@@ -1,4 +1,4 @@
-// What a gate says of a call that is valid, and yet unlikely to do what its author meant.
+// What a gate says of a call that is unlikely to do what its author meant.
 import type { Settings } from '../rules/options.js';
 import { show, showSafely } from '../support/values.js';
 import type { InputKey } from '../types/input-types.js';
@@ -13,7 +13,7 @@ export const inputLabel = (key: InputKey, gate: string): string =>
 const pacingOption = ({ hedge }: Settings): string =>
   hedge === undefined ? 'concurrency' : 'hedge';
 
-export const nothingToPace = (gate: string, settings: Settings): string =>
+export const noTaskToSchedule = (gate: string, settings: Settings): string =>
   `${gateLabel(gate, settings)}: ${pacingOption(settings)} has no task to act on, since a promise is already running. Pass functions: () => call(), not call()`;
 
 export const skippedStragglers = (gate: string, settings: Settings): string =>
@@ -21,6 +21,11 @@ export const skippedStragglers = (gate: string, settings: Settings): string =>
 
 export const takenByThen = (gate: string, key: InputKey): string =>
   `${gate}: input ${showSafely(key)} was discarded, but is not undone, since an async then callback had taken its value. To undo it too, make it a task inside an atomic: () => step(...).then(...)`;
+
+export const alreadyUndone = (gate: string, key: InputKey): TypeError =>
+  TypeError(
+    `${gate}: input ${showSafely(key)} is a gate that was discarded before, so its writes are undone. To use its value twice, await it first. To write again, make a new gate`,
+  );
 
 export function ofOptions(gate: string, settings: Settings, total: number): string | undefined {
   const { weights, hedge } = settings;

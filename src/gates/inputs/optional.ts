@@ -35,7 +35,7 @@ const wrap = (wrapped: Wrapped): object => ({
 });
 
 /** Lets a promise bring a gate, which it would otherwise wait for and so hide. */
-export const brought = (input: unknown): object => wrap({ input });
+export const wrapAsInput = (input: unknown): object => wrap({ input });
 
 const readOptions = optionsReader<{ timeout?: number }>('optional', { timeout: checkTime });
 

@@ -27,8 +27,10 @@ export function scopeOf(input: unknown): Scope | undefined {
 export class Consumers {
   /** Set by `detach`: no gate may cancel or undo it. */
   isDetached = false;
-  /** A `then` callback has gone on to other work with the value, such as saving an order. */
-  #isTaken = false;
+  /** The `then` callbacks that have gone on to other work with the value, such as saving an order. */
+  #takers = 0;
+  /** How many of those have failed. */
+  #failedTakers = 0;
   readonly #scope: Scope;
   /** Unset while it has never been an input. */
   #gates: number | undefined;
@@ -41,15 +43,15 @@ export class Consumers {
   }
 
   get isTaken(): boolean {
-    return this.#isTaken;
+    return this.#takers > 0;
   }
 
   get hasGates(): boolean {
     return !!this.#gates;
   }
 
-  get haveAllLeft(): boolean {
-    return this.#gates === 0 && !this.#isTaken;
+  get isDroppedByAll(): boolean {
+    return this.#gates === 0 && !this.#takers;
   }
 
   /**
@@ -88,19 +90,24 @@ export class Consumers {
 
   endCallback(hasTakenValue: boolean): void {
     this.#pendingCallbacks--;
-    this.#isTaken ||= hasTakenValue;
+    if (hasTakenValue) this.#takers++;
     if (this.discardIfUnwanted()) void this.#scope.undoDiscarded();
   }
 
-  /** The callback that took the value has failed, so the gates around it decide again. */
-  giveBack(): void {
-    this.#isTaken = false;
+  onTakerFailed(): void {
+    this.#failedTakers++;
+  }
+
+  /** A gate has seen the failure. The callbacks that failed no longer keep the value from an undo. */
+  releaseFailedTakers(): void {
+    this.#takers -= this.#failedTakers;
+    this.#failedTakers = 0;
     if (this.discardIfUnwanted()) void this.#scope.undo();
   }
 
   /** Says whether it has now discarded the gate. */
   discardIfUnwanted(): boolean {
-    if (!this.haveAllLeft) return false;
+    if (!this.isDroppedByAll) return false;
     const scope = this.#scope;
     // A gate that still runs is discarded only at its verdict, since another may want it by then.
     const mustWait = !!scope.owner || this.#pendingCallbacks > 0;

@@ -39,6 +39,8 @@ export interface OutermostAtomic {
   /** The undoables that were awaited, and that no gate has got. */
   readonly unused: readonly object[];
   cancel(why: Cancellation): void;
+  /** Makes a shutdown wait for it until this is released too, even if it commits before that. */
+  holdShutdown(): { release(): void };
   /** An undoable was awaited, which runs nothing, or a gate has got it after all. */
   noteUndoable(undoable: object, isUsed: boolean): void;
   /** Says whether a gate runs on though every gate around it has dropped it. */
@@ -57,6 +59,13 @@ export interface CommitHook {
     outcome: PromiseSettledResult<unknown>,
     work: AtomicWork,
   ): Promise<PromiseSettledResult<unknown>>;
+  /** How many of the user's transactions it has joined. Each may save the writes that had ended. */
+  readonly transactionCount: number;
+  /**
+   * Tells `follow` whether one of the transactions from number `from` on has committed. If one is
+   * still open, that is after this has returned.
+   */
+  afterTransactions(from: number, follow: (hasCommitted: boolean) => unknown): Promise<void>;
 }
 
 /** All that an outermost `atomic` did. */

@@ -24,7 +24,7 @@ export interface Child {
   /** Says whether nothing is left to cancel or undo. If so, it lets go of what it holds. */
   prune(): boolean;
   /** True if `undo` is known to have nothing to do now, since nothing here is discarded. */
-  readonly isWanted?: boolean;
+  readonly hasNothingToUndo?: boolean;
 }
 
 /** Running work that cancels its scope's children itself, and has to end before they are undone. */
@@ -52,7 +52,7 @@ const cancelQueue = flatQueue();
 const discardQueue = flatQueue();
 
 /**
- * The one node of the tree that holds all work. `cancel` and `discard` reach a whole subtree at
+ * A node of the tree that holds all work. `cancel` and `discard` reach a whole subtree at
  * once. `undo` follows in order and can take long, so a commit skips whatever is discarded, even if
  * its undo has not run.
  *
@@ -63,6 +63,8 @@ export class Scope implements Child {
   readonly policy: Policy;
   order: UndoOrder;
   owner: Owner | undefined;
+  /** Set on a gate that has passed with the value of a write. A discard makes that value false. */
+  givesWrite = false;
   /** The function in whose async context a function runs. No other kind has a link upwards. */
   readonly parent: Scope | undefined;
 
@@ -112,10 +114,10 @@ export class Scope implements Child {
 
   /** Whether it is discarded, or will be once its owner ends. */
   get isUnwanted(): boolean {
-    return this.#isDiscarded || !!this.#consumers?.haveAllLeft;
+    return this.#isDiscarded || !!this.#consumers?.isDroppedByAll;
   }
 
-  get isWanted(): boolean {
+  get hasNothingToUndo(): boolean {
     return this.kind !== 'group' && !this.isUnwanted;
   }
 
@@ -198,7 +200,7 @@ export class Scope implements Child {
   discard(reason: unknown): void {
     if (this.#isDiscarded) return;
     this.#isDiscarded = true;
-    // Stragglers obey only a cancellation that comes after this.
+    // The children are to be cancelled again: a straggler ignores that until it is discarded.
     this.#hasCancelledChildren = false;
     const children = this.#children;
     if (children) discardQueue(() => children.forEach((child) => child.discard(reason)));
@@ -266,7 +268,7 @@ export class Scope implements Child {
   }
 
   /** Whether a rollback waits, or has waited, for what runs here. */
-  get isAwaited(): boolean {
+  get hasRollbackWaiting(): boolean {
     return !!this.#idleWait;
   }
 
@@ -277,7 +279,7 @@ export class Scope implements Child {
     return (this.#idleWait ??= fulfilsWithin(this.#idle.promise, this.policy.undoTimeout).then(
       (isIdle) => {
         // A parent that is being undone waits for the same work, and reports it for both.
-        if (!isIdle && !this.parent?.isAwaited) this.policy.reportStillRunning();
+        if (!isIdle && !this.parent?.hasRollbackWaiting) this.policy.reportStillRunning();
       },
     ));
   }
@@ -320,7 +322,7 @@ export class Scope implements Child {
   async #undoLastFirst(children: readonly Child[], wait: UndoWait | undefined): Promise<void> {
     const between = { timeoutMs: this.policy.undoTimeout, waitForRunning: true };
     // Chosen now: a child that is discarded meanwhile has its turn with whoever discards it.
-    const left = children.filter((child) => !child.isWanted && !child.prune());
+    const left = children.filter((child) => !child.hasNothingToUndo && !child.prune());
     for (let child = left.pop(); child; child = left.pop()) {
       // After the last one nobody waits, and a timer would only keep the process alive.
       const undone = child.undo(wait ?? (left.length ? between : undefined));

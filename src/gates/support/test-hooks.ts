@@ -34,7 +34,7 @@ export interface GateHooks {
   /** The gate has read its inputs and options, and started nothing yet. */
   begin(gate: HookedGate, inputs: readonly unknown[]): void;
   /** The gate is a timer, and its one task only hands it a promise that is already running. */
-  relaysPromise(): void;
+  onTimerOverPromise(): void;
   /** The gate is about to start a task. */
   task(task: HookedTask): TaskHooks;
   /** The gate is about to pass. If this gives an error, it fails with that instead. */
