@@ -80,6 +80,23 @@ test.each([
   ]);
 });
 
+test.each([
+  [503, 1],
+  [429, 1],
+  [401, 1],
+  [200, 0],
+  [404, 0],
+  [409, 0],
+])('an undo that gives a Response with the status %d fails %d times', async (status, times) => {
+  const onUndoError = jest.fn();
+  const refund = async () => new Response('{}', { status });
+  await allRejected([undoable(ignore, refund)], { onUndoError });
+  await advance(0);
+  expect(onUndoError.mock.calls.map(([{ message }]) => message)).toEqual(
+    Array(times).fill(`It returned a Response with the status ${status}`),
+  );
+});
+
 describe("an input's time limit counts from its start", () => {
   const inner = (timeout) => after(170).then(() => optional(never, 'inner', { timeout }));
   const write = () => after(170).then(() => undoable(never, ignore));

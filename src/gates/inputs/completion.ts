@@ -1,7 +1,19 @@
 import { interopOf, isObservable } from '../support/observable.js';
+import { isResponse, releaseResponse } from '../support/response.js';
 import { isObject, ownTag } from '../support/values.js';
 import { isUndoableOrOptional } from './kinds.js';
 import { INPUT_SCAN_LIMIT, isBridged, valuesIn } from './strays.js';
+
+/** The statuses that say that nothing was done. A 404 or a 409 can mean that nothing was left to do. */
+const isNotDone = (status: number): boolean =>
+  status >= 500 || [401, 403, 408, 429].includes(status);
+
+/** `fetch` fulfils on any status. */
+function refuseFailedResponse(result: object): void {
+  if (!isResponse(result) || !isNotDone(result.status)) return;
+  releaseResponse(result);
+  throw Error(`It returned a Response with the status ${result.status}`);
+}
 
 /** Throws for what only a gate can run, which would otherwise count as done. */
 function refuseUnstarted(result: object): void {
@@ -29,7 +41,10 @@ export async function completion(result: unknown, isItem = false): Promise<void>
     await Promise.all(awaited.map((item) => completion(item, true)));
     return;
   }
-  if (isObject(awaited)) refuseUnstarted(awaited);
+  if (isObject(awaited)) {
+    refuseUnstarted(awaited);
+    refuseFailedResponse(awaited);
+  }
   const interop = interopOf(awaited);
   if (!interop) return;
   await new Promise<void>((complete, error) => interop().subscribe({ next() {}, error, complete }));
