@@ -6,11 +6,37 @@ import {
   DEFAULT_HOST,
   leakHint,
   loggerOf,
+  noop,
   testing,
   warnOnce,
   type Host,
+  type Scope,
 } from '../gates/internal.js';
 import type { AtomicCall } from './atomic-call.js';
+
+/** The work around a call. A straggler, or an unawaited inner `atomic`, can fail after the commit. */
+class PendingWork {
+  isDiscarded = false;
+  readonly #scope: Scope;
+  #wake = noop;
+
+  constructor(scope: Scope) {
+    this.#scope = scope;
+    scope.onDiscard(() => {
+      this.isDiscarded = true;
+      this.#wake();
+    });
+  }
+
+  /** While a function around the call still runs: fulfils when that ends, or the work is discarded. */
+  nextChange(): Promise<void> | undefined {
+    const { atomic } = this.#scope.policy;
+    let scope: Scope | undefined = this.#scope;
+    while (scope && !scope.isRunning) scope = scope.parent;
+    if (this.isDiscarded || !scope || scope.policy.atomic !== atomic) return undefined;
+    return new Promise((resolve) => void scope.whenEnded().then((this.#wake = resolve)));
+  }
+}
 
 export function createAfterCommit(own: Host): (fn: () => unknown) => void {
   return (fn) => {
@@ -22,21 +48,21 @@ export function createAfterCommit(own: Host): (fn: () => unknown) => void {
     const logger = scope ? loggerOf({ host, policy: scope.policy }) : host;
     const call = (): Promise<void> => completion(fn());
     const run = testing.hooks?.afterCommit(call) ?? call;
-    const start = (): void => {
+    async function start(work?: PendingWork): Promise<void> {
       const ticket = host.outstanding.add({ label: 'an afterCommit callback' });
-      void callSafely(logger, 'An afterCommit callback', run).then(() => ticket.release());
-    };
-    if (!scope || !atomic) return start();
+      for (let change; (change = work?.nextChange());) await change;
+      if (!work?.isDiscarded) await callSafely(logger, 'An afterCommit callback', run);
+      ticket.release();
+    }
+    if (!scope || !atomic) return void start();
     if (scope.isDiscarded) {
       if (!scope.isRunning)
         warnOnce(host, `afterCommit was dropped. ${leakHint(scope.policy.description)}`);
       return;
     }
-    if (atomic.committed) return start();
-
-    let isDropped = false;
-    scope.onDiscard(() => (isDropped = true));
-    (atomic.afterCommit ??= []).push(() => isDropped || start());
+    const work = new PendingWork(scope);
+    if (atomic.committed) void start(work);
+    else (atomic.afterCommit ??= []).push(() => void start(work));
   };
 }
 

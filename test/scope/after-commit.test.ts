@@ -45,6 +45,30 @@ test.each([
     },
     'do a, mail 1, mail 2, mail 3, returned',
   ],
+  [
+    'wait for a straggler, and are dropped if it fails',
+    ({ mail, write }) => {
+      jest.spyOn(console, 'error').mockImplementationOnce(ignore);
+      const straggler = (name, end) => async () => {
+        await step(write(name));
+        mail(name);
+        await after(20).then(() => mail(`${name} again`));
+        return after(20).then(end);
+      };
+      return or([() => after(5), straggler('a', ignore), straggler('b', fail)], {
+        stragglers: 'keep',
+      });
+    },
+    'do a, do b, returned, mail a, mail a again, undo b',
+  ],
+  [
+    'wait for an inner atomic that nobody awaited, and are dropped if it throws',
+    async ({ mail, log }) => {
+      atomic(() => (mail('kept'), after(10).then(() => log.push('saved'))));
+      atomic(() => (mail('dropped'), failAfter(10))).catch(ignore);
+    },
+    'returned, saved, mail kept',
+  ],
   ['never run after a throw', ({ mail }) => (mail('1'), fail()), 'threw'],
   [
     'are dropped with an inner atomic that throws',

@@ -75,7 +75,7 @@ export class Scope implements Child {
   #isDiscarded = false;
   /** Its turn to be undone has come, so whatever ends or joins later is undone at once. */
   #isUndoDue = false;
-  #ownerEnded: Deferred | undefined;
+  #ended: Deferred | undefined;
 
   // A function refuses gates once it is cancelled, and a rollback waits until nothing in it runs.
   #cancellation: Cancellation | undefined;
@@ -170,7 +170,12 @@ export class Scope implements Child {
     this.owner = undefined;
     if (this.kind === 'function') this.countRunning(-1);
     this.#consumers?.discardIfUnwanted();
-    this.#ownerEnded?.resolve();
+    this.#ended?.resolve();
+  }
+
+  /** Call it only while the scope runs. */
+  whenEnded(): Promise<void> {
+    return (this.#ended ??= deferred()).promise;
   }
 
   /** Later gates are no longer its own, unless it is cancelled. Those that run still are. */
@@ -294,8 +299,7 @@ export class Scope implements Child {
   #undoOnceEnded(wait: UndoWait | undefined): Promise<unknown> | undefined {
     this.#isUndoDue = true;
     if (!this.owner || !wait?.waitForRunning) return undefined;
-    this.#ownerEnded ??= deferred();
-    return fulfilsWithin(this.#ownerEnded.promise, wait.timeoutMs).then(
+    return fulfilsWithin(this.whenEnded(), wait.timeoutMs).then(
       (hasEnded) => hasEnded && this.undo(wait),
     );
   }
