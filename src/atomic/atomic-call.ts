@@ -54,8 +54,10 @@ const OBSERVABLE_RETURNED =
 const GENERATOR_RETURNED =
   'returned a generator, whose body would run after the commit: make it a plain async function, and collect the values inside it with for await';
 const CALLER_GAVE_UP = 'returned after its caller had given up on it, so its work stands';
+const INNER_GAVE_UP =
+  'returned after its caller had given up on it. What it saved stands, while the atomic around it can still undo its steps';
 const DISCARDED_AFTER_COMMIT =
-  'had committed when a gate discarded it, so its work stands. To have it undone, make its caller @Atomic too';
+  'had committed when a gate discarded it, so its work stands. To have it undone, make its caller @Atomic too, and leave the save to that caller';
 const COMMITTED_IN_TRANSACTION =
   'committed inside a transaction that is still open, so a COMMIT that fails leaves its writes. Put @Atomic() above @Transactional(), or use journal.commit(tx)';
 
@@ -307,12 +309,15 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic, Ticket 
     if (unused) warnOnce(host, `${this.#subject()} ${neverRan(unused)}`);
 
     const hasTimedOut = !this.promise && !this.#hasAnswered;
-    const isUnwanted = hasTimedOut || (this.#isOutermost() && this.#own.isUnwanted);
+    if (!this.#isOutermost()) {
+      if (hasTimedOut && body.holdsWork) host.warn(`${this.#subject()} ${INNER_GAVE_UP}`);
+      return;
+    }
+    const isUnwanted = hasTimedOut || this.#own.isUnwanted || !!this.enclosing?.cancellation;
     if (isUnwanted && body.holdsWork) return host.warn(`${this.#subject()} ${CALLER_GAVE_UP}`);
-    if (!this.#isOutermost()) return;
     if (this.#own.isInput && body.holdsWork)
       this.#own.onDiscard(() => warnOnce(host, `${this.#subject()} ${DISCARDED_AFTER_COMMIT}`));
-    if (!this.commitHook && host.isInTransaction?.() && body.holdsWork)
+    if (!this.commitHook?.transactionCount && host.isInTransaction?.() && body.holdsWork)
       warnOnce(host, `${this.#subject()} ${COMMITTED_IN_TRANSACTION}`);
   }
 }

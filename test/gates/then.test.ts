@@ -119,7 +119,7 @@ test('the warning names the input and the remedy', async () => {
   expect(console.warn).toHaveBeenCalledWith(
     '%s',
     expect.stringMatching(
-      /race: input "order" was discarded, but is not undone.* inside an atomic/,
+      /race: input "order" was discarded, but this gate does not undo it.* inside an atomic/,
     ),
   );
 });

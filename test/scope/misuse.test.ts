@@ -9,6 +9,7 @@ import {
   createPromiseLogic,
   inputs,
   MaxTimer,
+  optional,
   or,
   PromiseLogicModule,
   step,
@@ -87,6 +88,29 @@ describe('on a fake clock', () => {
       ['do a'],
       [expect.stringMatching(/"pay" had committed.*make its caller @Atomic/)],
     ]);
+  });
+
+  test('an inner atomic that returns too late does not claim that its work stands', async () => {
+    const { write, undone } = writes();
+    const place = () => atomic(() => step(write('a')).then(() => after(50))).maxTimer(10);
+    watch(atomic(place));
+    await advance(100);
+    expect(undone()).toBe('undo a');
+    expect(warnings()).toEqual([expect.stringMatching(/around it can still undo its steps$/)]);
+  });
+
+  test('an optional write that was only awaited gets a warning', async () => {
+    const { write, log } = writes();
+    await atomic(async () => step(await optional(write('a'))), { name: 'Right' });
+    await atomic(async () => void (await optional(write('b'))), { name: 'Wrong' });
+    expect(log).toEqual(['do a']);
+    expect(warnings()).toEqual([expect.stringMatching(/"Wrong" awaited an undoable that never/)]);
+  });
+
+  test('a fallback that is a gate gets a warning if it writes', async () => {
+    await and({ read: optional(1, step(ignore)), write: optional(1, step(writes().write('a'))) });
+    await advance(1);
+    expect(warnings()).toEqual([expect.stringMatching(/fallback of input "write" is a gate that/)]);
   });
 
   test('several writes under @MaxTimer with no gate decorator get a warning', async () => {

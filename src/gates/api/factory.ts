@@ -83,8 +83,7 @@ export function createPromiseLogic<const N extends FactoryOptions = Record<never
   options?: N & { rename?: Record<Exclude<keyof N['rename'], GateName>, never> },
 ): NamedGates<N> & NamedStep<N> {
   const checked = checkOptions<FactoryOptions>(options, 'createPromiseLogic', FACTORY_CHECKS);
-  const { observers } = checked;
-  const host = observers ? { ...DEFAULT_HOST, observers } : DEFAULT_HOST;
+  const host = { ...DEFAULT_HOST, observers: checked.observers };
   const gates = renameGates(createGates(host), checked);
   // `step` is not enumerable, so that code which loops over the result meets only the gates.
   if (!(stepName(checked) in gates))

@@ -1,6 +1,7 @@
+import { isUndoableOrOptional } from '../inputs/kinds.js';
 import { SCOPE, scopeOf, type ScopeSource } from '../scope/consumers.js';
 import type { Scope } from '../scope/scope.js';
-import { isFunction, isObject, ownTag } from '../support/values.js';
+import { isFunction, isObject } from '../support/values.js';
 import type { Numeric } from '../types/option-types.js';
 
 type Callback = (outcome: never) => unknown;
@@ -75,7 +76,7 @@ const isUserCallback = (callback: unknown): callback is Callback =>
 
 // It does not read `then`, which may be read only once. An undoable is run by the gate that gets it.
 const isPendingWork = (result: unknown): boolean =>
-  isObject(result) && 'then' in result && ownTag(result) !== 'Undoable';
+  isObject(result) && 'then' in result && !isUndoableOrOptional(result);
 
 /** Wraps the callbacks of a `then`, so that the gate learns whether its value was taken. */
 function asConsumer({ consumers }: Scope, onFulfilled: Callback, onRejected: unknown): Callback[] {

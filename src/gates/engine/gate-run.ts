@@ -28,7 +28,7 @@ import { Call, passedOn, type Rejection } from './call.js';
 import type { UndoSettings } from './compensation.js';
 import { GatePromise } from './gate-promise.js';
 import { Hedge } from './hedge.js';
-import { DEFAULT_HOST, loggerOf, warnOnce, type Host } from './host.js';
+import { DEFAULT_HOST, hasApp, loggerOf, warnOnce, type Host } from './host.js';
 import type { Ticket } from './outstanding.js';
 import { Job, type JobOutcome } from './job.js';
 import { createWithTimer } from './max-timer.js';
@@ -167,8 +167,8 @@ export class GateRun extends Call {
   #startReporter(size: number): void {
     const { host, rule } = this;
     // A plain function has no app of its own, and so reports to that of the `atomic` around it.
-    const isPlain = host === DEFAULT_HOST && !rule.isTimer;
-    const observers = isPlain ? this.policy.observers : host.observers;
+    const isPlain = !hasApp(host) && !rule.isTimer;
+    const observers = host.observers ?? (isPlain ? this.policy.observers : undefined);
     if (!observers?.length) return;
     const call = { gate: rule.name as GateCall['gate'], name: this.settings.name, size };
     this.reporter = new Reporter(observers, loggerOf(this), call);

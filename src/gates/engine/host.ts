@@ -41,6 +41,9 @@ export const DEFAULT_HOST: Host = {
   warn: (message) => console.warn('%s', message),
 };
 
+/** False for the plain functions of either build, and for those of a factory. */
+export const hasApp = (host: Host): boolean => host.outstanding !== DEFAULT_HOST.outstanding;
+
 /** Those of the host's defaults that the gate takes. */
 export function defaultsFor(rule: Rule, { defaults }: Host): Settings {
   const taken = Object.entries(defaults ?? {})

@@ -11,7 +11,7 @@ import { Scope, type Owner } from '../scope/scope.js';
 import { firstValue, interopOf, isObservable, type Interop } from '../support/observable.js';
 import { isResponse } from '../support/response.js';
 import type { TaskHooks } from '../support/test-hooks.js';
-import { isFunction, isThenable } from '../support/values.js';
+import { isFunction, isThenable, noop } from '../support/values.js';
 import type { InputKey, Undoable } from '../types/input-types.js';
 import type { InputEvent } from '../types/observer.js';
 import { Compensation } from './compensation.js';
@@ -21,7 +21,7 @@ import { InputLimits } from './limits.js';
 import type { Ticket } from './outstanding.js';
 import type { InputReporter } from './reporter.js';
 import { AbortableContext } from './task-context.js';
-import { alreadyUndone, takenByThen } from './warnings.js';
+import { alreadyUndone, fallbackWrote, takenByThen } from './warnings.js';
 
 /** How far the work is. An `aborted` task has given up its place, and may not have returned yet. */
 type Progress = 'waiting' | 'running' | 'aborted' | 'ended';
@@ -200,6 +200,7 @@ export class Job implements Owner {
 
   #takeOptional({ fallback, timeout }: Wrapped): void {
     this.fallback = fallback ?? this.fallback;
+    warnIfWrites(this.#gate, this.key, fallback?.value);
     if (timeout === undefined) return;
     (this.#limits ??= this.#newLimits()).addOwn(timeout);
     if (this.progress === 'running' && this.role !== 'dropped') this.#limits.start();
@@ -404,4 +405,11 @@ export class Job implements Owner {
     if (this.#unsubscribe) void callSafely(this.#gate.host, 'Unsubscribing', this.#unsubscribe);
     this.#unsubscribe = undefined;
   }
+}
+
+/** A gate that is given as a fallback has started already, and no gate undoes it. */
+function warnIfWrites({ host, rule }: GateRun, key: InputKey, fallback: unknown): void {
+  const scope = scopeOf(fallback);
+  if (!scope) return;
+  watch(fallback, () => scope.givesWrite && warnOnce(host, fallbackWrote(rule.name, key)), noop);
 }

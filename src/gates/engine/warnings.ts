@@ -20,7 +20,10 @@ export const skippedStragglers = (gate: string, settings: Settings): string =>
   `${gateLabel(gate, settings)}: stragglers: 'keep' keeps only the tasks that have started, so with ${pacingOption(settings)} a write does not reach every input`;
 
 export const takenByThen = (gate: string, key: InputKey): string =>
-  `${gate}: input ${showSafely(key)} was discarded, but is not undone, since an async then callback had taken its value. To undo it too, make it a task inside an atomic: () => step(...).then(...)`;
+  `${gate}: input ${showSafely(key)} was discarded, but this gate does not undo it, since an async then callback had taken its value. A gate undoes such a chain only as a task inside an atomic: () => step(...).then(...)`;
+
+export const fallbackWrote = (gate: string, key: InputKey): string =>
+  `${gate}: the fallback of input ${showSafely(key)} is a gate that writes whether or not it is needed. To fail over, use or([a, b], { concurrency: 1 })`;
 
 export const alreadyUndone = (gate: string, key: InputKey): TypeError =>
   TypeError(

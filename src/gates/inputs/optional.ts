@@ -28,14 +28,25 @@ function toJSON(): never {
   );
 }
 
-const wrap = (wrapped: Wrapped): object => ({
-  toJSON,
-  ...wrapped,
-  [Symbol.toStringTag]: 'Optional',
-});
+class WrappedInput implements Wrapped {
+  readonly toJSON = toJSON;
+  readonly [Symbol.toStringTag] = 'Optional';
+
+  constructor(
+    readonly input: unknown,
+    readonly fallback?: { value: unknown },
+    readonly timeout?: number,
+  ) {}
+
+  /** To await it is to await its undoable, which runs nothing, and which an `atomic` warns of. */
+  get then(): undefined {
+    const input = unwrap(this);
+    return isUndoable(input) ? (input as { then?: undefined }).then : undefined;
+  }
+}
 
 /** Lets a promise bring a gate, which it would otherwise wait for and so hide. */
-export const wrapAsInput = (input: unknown): object => wrap({ input });
+export const wrapAsInput = (input: unknown): object => new WrappedInput(input);
 
 const readOptions = optionsReader<{ timeout?: number }>('optional', { timeout: checkTime });
 
@@ -61,5 +72,5 @@ export function optional<I extends AnyInput, F = undefined>(
     );
   // It is awaited only if it is needed.
   if (isThenable(fallback)) watch(fallback, noop, noop);
-  return wrap({ input, fallback: { value: fallback }, timeout }) as Optional<never>;
+  return new WrappedInput(input, { value: fallback }, timeout) as object as Optional<never>;
 }

@@ -67,6 +67,16 @@ describe.each(ADAPTERS)('on %s', (_, adapter) => {
   );
 });
 
+test('an order that is saved all the same is logged', async () => {
+  const replied = deferred();
+  const { request, warnings } = await serve(ADAPTERS[0][1], Timeout, CancelOnDisconnect(), () =>
+    step(undoable(String, String)).then(() => replied.promise),
+  );
+  expect(await request('/')).toHaveProperty('status', 408);
+  replied.resolve();
+  await eventually(() => warnings.join().includes('had given up on it, so its work stands'), true);
+});
+
 test.each([
   ['returns to an interceptor that takes its first value', () => 'done', 200],
   ['throws', () => Promise.reject(new NotFoundException()), 404],

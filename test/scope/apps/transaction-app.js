@@ -1,6 +1,7 @@
 // Runs an order through each nesting of @Atomic and @Transactional, and prints what happened.
 import 'reflect-metadata';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { PGlite } from '@electric-sql/pglite';
 import { ClsPluginTransactional, Transactional, TransactionHost } from '@nestjs-cls/transactional';
 import { TransactionalAdapterTypeOrm } from '@nestjs-cls/transactional-adapter-typeorm';
 import { NestFactory } from '@nestjs/core';
@@ -14,6 +15,7 @@ import {
   step,
   undoable,
 } from 'nestjs-promise-logic';
+import { Durable, DurableStep, DurableUndoModule } from 'nestjs-promise-logic/durable';
 import { DataSource } from 'typeorm';
 import { PGliteDriver } from 'typeorm-pglite';
 
@@ -35,9 +37,20 @@ const database = {
 };
 const adapter = new TransactionalAdapterTypeOrm({ dataSourceToken: DataSource });
 const plugins = [new ClsPluginTransactional({ imports: [database], adapter })];
-const imports = [ClsModule.forRoot({ global: true, plugins }), PromiseLogicModule.forRoot()];
+// The transaction holds the only connection of its own database.
+const journal = new PGlite();
+const imports = [
+  ClsModule.forRoot({ global: true, plugins }),
+  PromiseLogicModule.forRoot(),
+  DurableUndoModule.forRoot({ db: journal, undoContext: 'clean' }),
+];
+class Charge extends DurableStep {
+  run() {}
+  undo() {}
+}
+Durable('charge')(Charge);
 const app = await NestFactory.createApplicationContext(
-  { module: class App {}, imports },
+  { module: class App {}, imports, providers: [Charge] },
   { logger: false },
 );
 const host = app.get(TransactionHost);
@@ -131,8 +144,10 @@ await logic.atomic(() => charge().then(() => host.withTransaction(() => sleep(1)
 await host.withTransaction(() => logic.atomic(() => sleep(1), { name: 'no writes' }));
 for (let call = 0; call < 2; call++)
   await host.withTransaction(() => logic.atomic(charge, { name: 'inside' }));
+await host.withTransaction(() => logic.atomic(() => app.get(Charge).with(), { name: 'durable' }));
 results.warnings = warnings;
 
 await app.close();
 await db.destroy();
+await journal.close();
 console.log(JSON.stringify(results));

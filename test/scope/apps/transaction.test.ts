@@ -60,5 +60,6 @@ test('with no atomic inside it, a transaction ends before the sibling does', () 
 test('an atomic that commits its writes inside an open transaction is warned of once', () => {
   expect(results.warnings).toEqual([
     expect.stringMatching(/inside.* committed inside a transaction .* above @Transactional/),
+    expect.stringMatching(/durable.* committed inside a transaction/),
   ]);
 });
