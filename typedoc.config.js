@@ -42,6 +42,8 @@ export default {
   useCodeBlocks: true,
   expandParameters: true,
   hideBreadcrumbs: true,
+  // Without these, a link to one of several members of the same name misses its heading.
+  useHTMLAnchors: true,
   parametersFormat: 'table',
   interfacePropertiesFormat: 'table',
   classPropertiesFormat: 'table',

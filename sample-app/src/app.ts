@@ -31,10 +31,7 @@ export async function createApp(
   surroundings?: Surroundings,
 ): Promise<INestApplication> {
   const imports = [SimulationModule.forRoot(surroundings ?? (await inThisProcess()))];
-  const app = await NestFactory.create({ module: AppModule, imports }, adapter, {
-    forceCloseConnections: true,
-    ...options,
-  });
+  const app = await NestFactory.create({ module: AppModule, imports }, adapter, options);
   app.useGlobalPipes(new StandardSchemaValidationPipe());
   return app;
 }

@@ -25,6 +25,7 @@ export class ProductsService {
       .transform((response) => response.json() as Promise<{ cents: number }>)
       .transform(({ cents }) => ({ sku, price: (cents / 100).toFixed(2) }))
       .execute();
+    // With no `type`, the client reads PIPELINE_ERROR, and not the name of an inner error.
     if (error) throw new PipelineError({ ...error, type: null, status: error.status ?? 504 });
     return product;
   }

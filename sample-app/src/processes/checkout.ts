@@ -41,7 +41,7 @@ await app
   .listen(port, '127.0.0.1')
   .catch(fail(`Cannot listen on port ${port}; set PORT to another.`));
 
-// `on`, not `once`: Ctrl-C arrives from the terminal, and again from `main`.
+// Your app calls `app.enableShutdownHooks()`. Here Ctrl-C arrives twice: from the terminal and from `main`.
 let closing: Promise<void> | undefined;
 for (const signal of STOP_SIGNALS) {
   process.on(signal, () => void (closing ??= app.close().then(() => process.exit(0))));
