@@ -1,6 +1,7 @@
 import {
   check,
   checkBoolean,
+  checkCount,
   checkFunction,
   checkNumber,
   checkOptions,
@@ -51,11 +52,6 @@ export interface Settings {
   backoff(attempt: number): number;
   migrate: boolean;
 }
-
-export const checkCount = checkNumber(
-  'a whole number from 1, or Infinity',
-  (count) => count >= 1 && (Number.isInteger(count) || count === Infinity),
-);
 
 const checkPeriod = checkNumber('from 1 to 2147483647 ms', (ms) => ms >= 1 && ms < 2 ** 31);
 

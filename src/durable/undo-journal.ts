@@ -1,9 +1,15 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { check, checkBoolean, checkOptions, currentAtomic, testing } from '../gates/internal.js';
+import {
+  check,
+  checkCount,
+  checkBoolean,
+  checkOptions,
+  currentAtomic,
+  testing,
+} from '../gates/internal.js';
 import { connectionOfTx, type TransactionClient } from './clients/index.js';
 import { isStepId, startTimeOf } from './journal/step-id.js';
 import { startCommitCall } from './live/commit-call.js';
-import { checkCount } from './options.js';
 import { RuntimeProvider, type Runtime } from './runtime.js';
 import { checkStepName } from './steps/durable-step.js';
 import { decodeInput } from './steps/input.js';

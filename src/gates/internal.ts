@@ -53,7 +53,8 @@ export {
   type Write,
 } from './inputs/undoable.js';
 export { watch } from './inputs/watch.js';
-export { failureKinds, RULES, STEP_RULE, TIMER_RULE } from './rules/table.js';
+export { failureKinds, RULES, STEP_RULE, TIMER_RULE, type Rule } from './rules/table.js';
+export { tallyFor } from './rules/tally.js';
 export { MAJORITY, NO_SETTINGS, type Settings } from './rules/options.js';
 export { scopeOf } from './scope/consumers.js';
 export {
@@ -76,6 +77,7 @@ export { Scope } from './scope/scope.js';
 export {
   check,
   checkBoolean,
+  checkCount,
   checkFunction,
   checkNumber,
   checkOptions,

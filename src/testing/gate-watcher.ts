@@ -1,13 +1,17 @@
 import { isPromise } from 'node:util/types';
 import {
   currentAtomic,
+  failureKinds,
   isFunction,
   oneLine,
   redact,
+  tallyFor,
+  TIMER_RULE,
   unwrap,
   type GateHooks,
   type HookedGate,
   type HookedTask,
+  type Rule,
   type TaskHooks,
 } from '../gates/internal.js';
 import { describe, type CallSite } from './call-site.js';
@@ -17,10 +21,22 @@ import { TaskWatcher } from './task-watcher.js';
 import type { Point } from './trace.js';
 import { isAfterCrash, type Position } from './trial.js';
 
-const FIRST_WINS = ['or', 'race', 'consensus'];
-const MAY_DISCARD = [...FIRST_WINS, 'xor', 'majority', 'atLeast'];
-const NEVER_FAILS = ['allSettled', 'allFulfilled', 'allRejected', 'stream'];
-const ONE_INPUT = ['step', 'not', 'maxTimer'];
+/** Whether it gives one input's value, and so discards the others. */
+const picksOne = ({ output, single }: Rule): boolean =>
+  !single && !output.several && !output.reasons;
+
+/** Whether it passes on the first values that it gets, whatever its options. */
+function isFirstWins(rule: Rule): boolean {
+  if (!picksOne(rule)) return false;
+  const tally = tallyFor(rule, { count: 2 }, 3);
+  for (const index of [0, 1]) tally.vote(index, 'same', 'same');
+  return rule.judge(tally) === 'passed';
+}
+
+/** Remembered, since `failureKinds` tries the rule. */
+const fallible = new Map<Rule, boolean>();
+const canFail = (rule: Rule): boolean =>
+  fallible.get(rule) ?? fallible.set(rule, failureKinds(rule).length > 0).get(rule)!;
 
 /** A gate's own promise is left out, since a gate around it can undo its work. */
 const isBarePromise = (input: unknown): boolean => isPromise(input) && !('maxTimer' in input);
@@ -57,11 +73,11 @@ export class GateWatcher implements GateHooks {
   }
 
   get label(): string {
-    return this.#name ?? this.#rule;
+    return this.#name ?? this.#rule.name;
   }
 
-  get #rule(): string {
-    return this.#gate?.rule.name ?? 'maxTimer';
+  get #rule(): Rule {
+    return this.#gate?.rule ?? TIMER_RULE;
   }
 
   begin(gate: HookedGate, inputs: readonly unknown[]): void {
@@ -69,7 +85,7 @@ export class GateWatcher implements GateHooks {
     this.#gate = gate;
     this.#name = name && oneLine(name);
     const isSideBySide = inputs.length > 1 && concurrency !== 1;
-    this.isRace = isSideBySide && (gate.answersEarly || FIRST_WINS.includes(this.#rule));
+    this.isRace = isSideBySide && (gate.answersEarly || isFirstWins(gate.rule));
     const promises = inputs.map(unwrap).filter(isBarePromise);
     if (promises.length) this.#watchPromises(promises);
   }
@@ -91,7 +107,7 @@ export class GateWatcher implements GateHooks {
     if (isAfterCrash(this.position)) return injectedError('crash-after');
     const atomic = trial.openAtomics.get(this.atomic);
     // Code that awaits a gate which cannot fail need not be ready for a throw there.
-    if (!atomic || NEVER_FAILS.includes(this.#rule)) return undefined;
+    if (!atomic || !canFail(this.#rule)) return undefined;
     const points = this.#tasks
       .filter(({ point, isOptional }) => point?.landed && !isOptional)
       .map(({ point }) => point!);
@@ -107,9 +123,8 @@ export class GateWatcher implements GateHooks {
   /** What the user calls one of its inputs. */
   labelOf(key: unknown, task: unknown): string {
     if (typeof key === 'string') return oneLine(redact(key));
-    if (!ONE_INPUT.includes(this.#rule))
-      return `${this.label}[${typeof key === 'number' ? key : '?'}]`;
-    return this.#name ?? (nameOf(task) || this.#rule);
+    if (!this.#rule.single) return `${this.label}[${typeof key === 'number' ? key : '?'}]`;
+    return this.#name ?? (nameOf(task) || this.#rule.name);
   }
 
   isLimitedBy({ purpose, atomic, index }: EngineTimer): boolean {
@@ -132,6 +147,7 @@ export class GateWatcher implements GateHooks {
       void Promise.prototype.then.call(promise, end, end);
     }
     if (this.isRace) trial.promiseRaces.push(this);
-    if (MAY_DISCARD.includes(this.#rule)) trial.trace.gatesWithPromises.push({ label, site });
+    if (picksOne(this.#rule) || 'stragglers' in this.#rule.takes)
+      trial.trace.gatesWithPromises.push({ label, site });
   }
 }

@@ -1,6 +1,7 @@
 import type { INestApplicationContext } from '@nestjs/common';
 import {
   check,
+  checkCount,
   checkFunction,
   checkNumber,
   checkOptions,
@@ -79,11 +80,6 @@ const checkFaults: Check<Fault[]> = (faults, name) => {
   if (!faults.length) throw new RangeError(`${name} is empty, so nothing would be tried`);
   return Array.from(faults, (fault, index) => checkFault(fault, `${name}[${index}]`));
 };
-
-const checkCount = checkNumber(
-  'a whole number from 1, or Infinity',
-  (count) => count >= 1 && (Number.isInteger(count) || count === Infinity),
-);
 
 const CHECKS: Record<keyof ExploreFaultsOptions, Check> = {
   // An Express app has a `get` too, and a promise of an app has none.

@@ -1,6 +1,7 @@
 import {
   check,
   checkBoolean,
+  checkCount,
   checkFunction,
   checkNumber,
   checkSignal,
@@ -48,10 +49,7 @@ export const COMMON = {
   timeout: checkTime,
   inputTimeout: checkTime,
   signal: checkSignal,
-  concurrency: checkNumber(
-    'a whole number from 1, or Infinity',
-    (n) => n >= 1 && Math.floor(n) === n,
-  ),
+  concurrency: checkCount,
   accept: checkFunction,
   fatal: checkFunction,
   onUndoError: checkFunction,

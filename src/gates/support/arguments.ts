@@ -30,6 +30,11 @@ export const checkSignal = check<AbortSignal>(
     isFunction((value as AbortSignal | null)?.addEventListener) && 'aborted' in (value as object),
 );
 
+export const checkCount = checkNumber(
+  'a whole number from 1, or Infinity',
+  (count) => count >= 1 && (Number.isInteger(count) || count === Infinity),
+);
+
 // Above this, `setTimeout` fires at once.
 export const checkTime = checkNumber(
   'from 0 to 2147483647 ms, or Infinity',

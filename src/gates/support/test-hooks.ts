@@ -1,6 +1,8 @@
 // The places where `exploreFaults` watches a run and makes it fail. `src/testing` implements them,
 // and sets `testing.hooks` while it runs. At all other times, each place costs one check.
 
+import type { Rule } from '../rules/table.js';
+
 type Outcome = PromiseSettledResult<unknown>;
 type Timer = ReturnType<typeof setTimeout>;
 type Listener = (outcome: unknown) => void;
@@ -43,7 +45,7 @@ export interface GateHooks {
 
 /** What the hooks read of a gate. */
 export interface HookedGate {
-  readonly rule: { readonly name: string };
+  readonly rule: Rule;
   readonly settings: {
     readonly name?: string | undefined;
     readonly concurrency?: number | undefined;
@@ -96,7 +98,10 @@ export interface JournaledAtomic {
 
 const SLOT = Symbol.for('nestjs-promise-logic.testing');
 
-/** On the global object, so that the hooks of one build, ESM or CommonJS, also reach the other. */
-export const testing = ((globalThis as { [SLOT]?: object })[SLOT] ??= { hooks: undefined }) as {
+// On the global object, so that the hooks of one build, ESM or CommonJS, also reach the other.
+// Sealed: after a test file, Jest 30 gives a global's properties setters that overflow the stack.
+export const testing = ((globalThis as { [SLOT]?: object })[SLOT] ??= Object.seal({
+  hooks: undefined,
+})) as {
   hooks: TestHooks | undefined;
 };
