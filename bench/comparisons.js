@@ -67,6 +67,7 @@ export const COMPARISONS = [
     { 'Promise.all': NO_TARGET },
     'gate, after all the others',
   ),
+  calls('and, 3 promises of small objects', 'objects', 3, { 'Promise.all': NO_TARGET }),
   calls('a failing and, 3 inputs', 'failing', 3, {
     'allSettled, a filter and an Error': NO_TARGET,
   }),

@@ -221,4 +221,10 @@ const JOBS = {
   },
 };
 
-export const prepare = timing(JOBS);
+// A gate looks inside each object, for an undoable that would never run.
+function smallObjects(size) {
+  const values = Array.from({ length: size }, (_, id) => ({ id, name: 'a', tags: ['b', 'c'] }));
+  return { values, promises: values.map((value) => Promise.resolve(value)) };
+}
+
+export const prepare = timing({ ...JOBS, objects: { ...JOBS.and, inputs: smallObjects } });

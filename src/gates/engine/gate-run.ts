@@ -273,16 +273,19 @@ export class GateRun extends Call {
   // Counting
 
   onPlainValue(index: number, value: unknown): void {
-    if (isUndoableOrOptional(value)) return this.#startLateJob(index, value);
     const tally = this.#tally;
-    if (!tally) return;
-    try {
-      if (isObject(value)) this.#checkResult(tally.key(index), value, false);
-    } catch (error) {
-      return this.fail(error);
+    if (isObject(value)) {
+      if (isUndoableOrOptional(value)) return this.#startLateJob(index, value);
+      try {
+        if (tally) this.#checkResult(tally.key(index), value, false);
+      } catch (error) {
+        return this.fail(error);
+      }
     }
+    if (!tally) return;
     tally.fulfil(index, value);
-    this.#judge(index);
+    // Below the rule's threshold, only the last value can decide.
+    if (tally.fulfilled >= tally.need || !tally.pending) this.#judge(index);
   }
 
   onPlainReason(index: number, reason: unknown): void {

@@ -26,7 +26,7 @@ export function contentsOf(value: unknown, found: unknown[] = [], most = Infinit
       found.push(value[index]);
   } else if (isPlainObject(value)) {
     for (const key in value)
-      if (found.push(Object.getOwnPropertyDescriptor(value, key)?.value) >= most) break;
+      if (found.push(Reflect.getOwnPropertyDescriptor(value, key)?.value) >= most) break;
   } else if (isMap(value) || ownTag(value) === 'Set') {
     for (const item of (value as Set<unknown>).values()) if (found.push(item) >= most) break;
   }

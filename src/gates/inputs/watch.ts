@@ -45,13 +45,12 @@ export function watchPlain(items: readonly unknown[], watcher: PlainWatcher): nu
   let index = 0;
   try {
     for (; index < items.length; index++) {
-      const input = items[index];
-      const isPromise = isPlainPromise(input);
-      if (!isPromise && Object(input) === input) break;
-      void (isPromise ? input : Promise.resolve(input)).then(
-        onValue.bind(index),
-        onReason.bind(index),
-      );
+      let input = items[index];
+      if (!isPlainPromise(input)) {
+        if (Object(input) === input) break;
+        input = Promise.resolve(input);
+      }
+      void (input as Promise<unknown>).then(onValue.bind(index), onReason.bind(index));
     }
   } catch {
     // It only poses as a promise. Its job will count the throw as its rejection.
