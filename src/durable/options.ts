@@ -24,9 +24,9 @@ export interface DurableUndoOptions<Db extends DatabaseClient = Queryable> {
   /** `table` or `schema.table` (default `promise_logic_undo`). */
   table?: string | undefined;
   /**
-   * The async context of an undo in the process that ran the step. `'clean'` is that of start-up, as
-   * in recovery, so the undo's SQL cannot join a transaction that is rolling back. The default is
-   * `'caller'`.
+   * The async context of an undo. `'clean'` is that of start-up, so the undo's SQL cannot join a
+   * transaction that is rolling back. The default, `'caller'`, holds only for the first attempt in
+   * the process that ran the step: a retry, a second undo and recovery are always clean.
    */
   undoContext?: 'caller' | 'clean' | undefined;
   /** How long a process may be silent before its steps are undone, in ms (default 30,000). */

@@ -21,6 +21,10 @@ function ambientLibraryIn(app: ModuleRef): string | undefined {
   return undefined;
 }
 
+/** A test that wants a lease of a few hundred ms also polls more often than that. */
+const isMeantAsSeconds = ({ lease, pollInterval }: Settings): boolean =>
+  lease < 100 || (lease <= 300 && lease < pollInterval);
+
 /** The ways in which this app's set-up can lose an undo, each with its remedy. */
 export function startUpWarnings(
   db: DatabaseConnection,
@@ -42,6 +46,11 @@ export function startUpWarnings(
     warnings.push(
       'The database has synchronous_commit = off, so its crash can lose a step that has run. ' +
         "Switch it on for the undo journal's connections",
+    );
+  if (isMeantAsSeconds(settings))
+    warnings.push(
+      `DurableUndoModule: lease is in ms, and in ${settings.lease} ms a healthy process can lose ` +
+        `its steps to recovery. For ${settings.lease} seconds, write ${settings.lease * 1000}`,
     );
   return warnings;
 }

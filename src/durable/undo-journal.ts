@@ -1,17 +1,18 @@
-import { Inject, Injectable } from '@nestjs/common';
+import { Inject, Injectable, Optional } from '@nestjs/common';
 import {
   check,
-  checkCount,
   checkBoolean,
+  checkCount,
   checkOptions,
   currentAtomic,
   testing,
+  type Check,
 } from '../gates/internal.js';
 import { connectionOfTx, type TransactionClient } from './clients/index.js';
 import { isStepId, startTimeOf } from './journal/step-id.js';
 import { startCommitCall } from './live/commit-call.js';
-import { RuntimeProvider, type Runtime } from './runtime.js';
-import { checkStepName } from './steps/durable-step.js';
+import type { Runtime, RuntimeProvider } from './runtime.js';
+import { checkStepName, STEP_JOURNAL } from './steps/durable-step.js';
 import { decodeInput } from './steps/input.js';
 
 /**
@@ -86,8 +87,29 @@ const checkState = check('"open", "undoing" or "failed"', (state) =>
 );
 /** Text that is no id matches no step, and is not an error. */
 const checkIdText = check<string>("a step's id", (id) => typeof id === 'string');
-const PAGE_CHECKS = { limit: checkCount, after: check("a step's id", isStepId) };
-const LIST_CHECKS = { state: checkState, name: checkStepName, ...PAGE_CHECKS };
+
+// An admin route may pass its query string on, where all is text and an empty field is ''.
+const unlessBlank =
+  (checkValue: Check): Check =>
+  (value, name) =>
+    value === '' ? undefined : checkValue(value, name);
+const checkFlag: Check = (value, name) =>
+  value === 'true' || (value !== 'false' && checkBoolean(value, name));
+
+const PAGE_CHECKS = {
+  limit: unlessBlank(checkCount),
+  after: unlessBlank(check("a step's id", isStepId)),
+};
+const LIST_CHECKS = {
+  state: unlessBlank(checkState),
+  name: unlessBlank(checkStepName),
+  ...PAGE_CHECKS,
+};
+/** A blank matches no step here. To drop it would turn one step's retry into that of all. */
+const RETRY_CHECKS: Record<string, Check> = {
+  id: checkIdText,
+  name: (value, name) => (value === '' ? value : checkStepName(value, name)),
+};
 
 const toStep = (row: ListedRow): JournalStep => ({
   id: row.id,
@@ -111,8 +133,13 @@ export class UndoJournal {
   declare readonly [RUNTIME]: Runtime;
 
   /** @internal */
-  constructor(@Inject(RuntimeProvider) { runtime }: RuntimeProvider) {
-    Object.defineProperty(this, RUNTIME, { value: runtime, configurable: true });
+  constructor(@Inject(STEP_JOURNAL) @Optional() provider?: RuntimeProvider) {
+    if (!provider)
+      throw new Error(
+        'UndoJournal comes from DurableUndoModule: import DurableUndoModule.forRoot(), and take ' +
+          'UndoJournal out of your providers',
+      );
+    Object.defineProperty(this, RUNTIME, { value: provider.runtime, configurable: true });
   }
 
   /**
@@ -138,7 +165,7 @@ export class UndoJournal {
 
   /**
    * The steps of all replicas that are neither committed nor undone, in the order of their ids, which
-   * is oldest first.
+   * is oldest first. A blank option counts as absent, so a route can pass its query string on.
    *
    * @example
    * ```ts
@@ -167,15 +194,15 @@ export class UndoJournal {
   /**
    * Makes waiting and failed undos due at once, as after an outage, and gives their number. A failed
    * one gets all its attempts again. It leaves a step that is open or being undone, and one that has
-   * been undone and only waits for its second undo.
+   * been undone and only waits for its second undo. A blank `id` or `name` matches nothing.
    */
   async retryNow(filter?: { id?: string | undefined; name?: string | undefined }): Promise<number> {
     const { id = null, name = null } = checkOptions<{ id?: string; name?: string }>(
       filter,
       'journal.retryNow',
-      { id: checkIdText, name: checkStepName },
+      RETRY_CHECKS,
     );
-    if (id !== null && !isStepId(id)) return 0;
+    if (name === '' || (id !== null && !isStepId(id))) return 0;
     const { services, recovery } = this[RUNTIME];
     const [{ count }] = await services.database.run<{ count: number }>('retryNow', [id, name]);
     if (+count) recovery.pollNow();
@@ -188,7 +215,7 @@ export class UndoJournal {
    */
   async dismiss(id: string, options?: { waiting?: boolean | undefined }): Promise<boolean> {
     const { waiting = false } = checkOptions<{ waiting?: boolean }>(options, 'journal.dismiss', {
-      waiting: checkBoolean,
+      waiting: unlessBlank(checkFlag),
     });
     if (!isStepId(checkIdText(id, 'journal.dismiss: id'))) return false;
     return (await this[RUNTIME].services.database.run('dismiss', [id, waiting])).length > 0;

@@ -125,6 +125,19 @@ test('dismiss settles a waiting step only when told to, and never one that is in
   expect(await inputs(journal.list())).toEqual(['busy', 'open']);
 });
 
+test('a query string can be passed on, and its blanks widen no action', async () => {
+  const { journal, ids } = await startWithEveryKind();
+  const query = (text) => Object.fromEntries(new URLSearchParams(text));
+  expect(await journal.list(query('state=&name=&limit=&after='))).toHaveLength(5);
+  expect(await inputs(journal.list(query('state=undoing&name=&limit=1')))).toEqual(['busy']);
+  expect(await inputs(journal.failed(query('limit=&after=')))).toEqual(['failed']);
+  for (const text of ['id=', 'name=', 'id=&name=write', `id=${ids.failed}&name=`])
+    expect(await journal.retryNow(query(text))).toBe(0);
+  expect(await journal.dismiss('', query('waiting=true'))).toBe(false);
+  for (const text of ['waiting=', 'waiting=false', 'waiting=true'])
+    expect(await journal.dismiss(ids.waiting, query(text))).toBe(text === 'waiting=true');
+});
+
 test('bad arguments are refused by name', async () => {
   const { journal } = await startReplica();
   await expect(journal.list({ state: 'committed' })).rejects.toThrow(/state must be "open"/);

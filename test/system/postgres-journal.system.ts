@@ -124,6 +124,26 @@ describe('the table', () => {
     expect(await listIndexes(sql)).toEqual([]);
   });
 
+  test('needs no more grants than the docs list', async () => {
+    const { start, standing } = await createWorld(`${undoJournalSql('own.undo')};
+      CREATE ROLE journal; CREATE ROLE tenant;
+      GRANT USAGE ON SCHEMA own TO journal, tenant;
+      GRANT SELECT, INSERT, UPDATE, DELETE ON own.undo TO journal;
+      GRANT SELECT, INSERT ON own.undo TO tenant;
+      ALTER DATABASE $db SET role = journal`);
+    const { journal, write, transaction, warnings } = await start({ table: 'own.undo' });
+    await reasonOf(atomic(() => step(write()).then(() => fail())));
+    await atomic(async () => {
+      await step(write());
+      await transaction('READ COMMITTED', async (tx) => {
+        await tx.query('SET LOCAL ROLE tenant');
+        await journal.commit(tx);
+      });
+    });
+    await eventually(() => journal.list(), []);
+    expect([standing.size, warnings]).toEqual([1, []]);
+  });
+
   test('in a database that does not wait for its disk gets a warning', async () => {
     const { start } = await createWorld('ALTER DATABASE $db SET synchronous_commit = off');
     expect((await start()).warnings).toEqual([expect.stringMatching(/synchronous_commit = off/)]);

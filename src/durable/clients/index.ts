@@ -15,7 +15,7 @@ import { sequelize } from './sequelize.js';
 import { typeOrm } from './typeorm.js';
 import type { Connection, DatabaseConnection } from './types.js';
 
-export { sqlStateOf } from './results.js';
+export { isConflict, saysRolledBack, sqlStateOf } from './results.js';
 export type {
   Connection,
   DatabaseClient,
@@ -107,13 +107,20 @@ export function connectionOfDb(db: unknown): DatabaseConnection {
   };
 }
 
+/** `wanted` is what the caller should have passed. */
+export const notInTransaction = (wanted: string): TypeError =>
+  new TypeError(
+    `journal.commit: tx is not in a transaction. Pass ${wanted}, and await the call before it ` +
+      'commits. With txHost.tx, the method may lack @Transactional(). What is already saved ' +
+      'stays, even if this error undoes the steps',
+  );
+
 /** The connection for the argument of `journal.commit`. Call it in the caller's async context. */
 export function connectionOfTx(tx: unknown): Connection {
   const library = libraryOf(tx, 'journal.commit: tx');
   const send = library.forTx(tx);
   if (send) return { query: queryWith(send) };
-  throw new TypeError(
-    `journal.commit: tx is not in a transaction. Pass what ${library.name} gives for an open one, ` +
-      'and not the client that opens it',
+  throw notInTransaction(
+    `what ${library.name} gives for an open one, not the client that opens it`,
   );
 }

@@ -1,6 +1,7 @@
 import { hasMethods, type Library, type Send } from './library.js';
 import { warnIfShared } from './migrations.js';
 import { arrayAsText, replacePlaceholders } from './parameters.js';
+import { isConflict } from './results.js';
 
 interface PrismaClient {
   $queryRawUnsafe(text: string, ...values: unknown[]): PromiseLike<unknown>;
@@ -21,11 +22,21 @@ const sendWith =
   (text, values) =>
     client.$queryRawUnsafe(typeArraysAsText(text, values), ...values.map(arrayAsText));
 
+/** Prisma gives a conflict the code P2034, on which apps try again, unless the query is a raw one. */
+function withConflictCode(error: unknown): never {
+  throw isConflict(error) ? Object.assign(error as Error, { code: 'P2034' }) : error;
+}
+
+const sendInTransaction =
+  (tx: PrismaClient): Send =>
+  (text, values) =>
+    sendWith(tx)(text, values).then(undefined, withConflictCode);
+
 export const prisma: Library<PrismaClient> = {
   name: 'Prisma',
   matches: (value) => hasMethods(value, '$queryRawUnsafe'),
   dialectOf: (client) => client._activeProvider,
   forDb: (client) => (isTransaction(client) ? undefined : sendWith(client)),
-  forTx: (client) => (isTransaction(client) ? sendWith(client) : undefined),
+  forTx: (client) => (isTransaction(client) ? sendInTransaction(client) : undefined),
   migrationWarning: (place) => warnIfShared('prisma db push and prisma migrate dev', place),
 };

@@ -45,3 +45,14 @@ export function sqlStateOf(error: unknown): string | undefined {
     meta?.driverAdapterError?.cause?.originalCode, // Prisma with a driver adapter
   ].find(isSqlState);
 }
+
+/** A serialization failure or a deadlock: the statement did nothing, and can be sent again. */
+export const isConflict = (error: unknown): boolean =>
+  ['40001', '40P01'].includes(sqlStateOf(error) ?? '');
+
+// The words of Prisma and of Sequelize. Should they change, a person is asked to decide instead.
+const ROLLED_BACK = /on a transaction that was rolled back|^rollback has been called/;
+
+/** Whether a library has refused a statement because its transaction had rolled back. */
+export const saysRolledBack = (error: unknown): boolean =>
+  ROLLED_BACK.test(String((Object(error) as Fields).message));

@@ -1,6 +1,6 @@
 import { describeForLog } from '../../logging/describe.js';
 import { logger } from '../../logging/logger.js';
-import { sqlStateOf, type Connection } from '../clients/index.js';
+import { isConflict, type Connection } from '../clients/index.js';
 import type { Settings } from '../options.js';
 import { sleep, TIMED_OUT, waitAtMost } from '../time.js';
 import { atReadCommitted } from './read-committed.js';
@@ -10,10 +10,6 @@ import { addListIndex, setUpTable, type TableInfo } from './table.js';
 /** A large table, or a long transaction, can hold an index build up. It then goes on unawaited. */
 const INDEX_WAIT_MS = 1000;
 const MAX_CONFLICT_PAUSE_MS = 50;
-
-/** A serialization failure or a deadlock: the statement did nothing, and can be sent again. */
-const isConflict = (error: unknown): boolean =>
-  ['40001', '40P01'].includes(sqlStateOf(error) ?? '');
 
 /** Runs the journal's statements, and waits for none of them without end. */
 export class Database {

@@ -1,5 +1,5 @@
 import { Inject, Optional } from '@nestjs/common';
-import type { Undoable } from '../../gates/index.js';
+import type { ObservableLike, Undoable } from '../../gates/index.js';
 import {
   check,
   checkFunction,
@@ -104,6 +104,10 @@ export function notProvided(step: object): Error {
  * A write to another system, with the way to take it back. Inside an `atomic` it is stored before
  * it runs, so that any replica can undo it if this process dies.
  *
+ * @typeParam Input - `run` and `undo` get a copy through JSON, so a DTO arrives as a plain object.
+ * @typeParam Output - The step's value.
+ * @typeParam Returned - For a `run` that returns an Observable, whose first value is the step's:
+ * `DurableStep<Payment, Receipt, Observable<Receipt>>`.
  * @example
  * ```ts
  * abstract class Psp {
@@ -126,9 +130,13 @@ export function notProvided(step: object): Error {
  * }
  * ```
  */
-export abstract class DurableStep<Input = void, Output = unknown> {
+export abstract class DurableStep<
+  Input = void,
+  Output = unknown,
+  Returned extends Output | ObservableLike<Output> = Output,
+> {
   /** Makes the write. Never call it yourself, which would store nothing and undo nothing: use `with`. */
-  abstract run(input: Input, context: StepContext): Output | PromiseLike<Output>;
+  abstract run(input: Input, context: StepContext): Returned | PromiseLike<Returned>;
 
   /**
    * Runs at least once for a step that is not committed, perhaps in another process. It must

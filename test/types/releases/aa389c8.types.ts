@@ -107,6 +107,9 @@ const context: UndoContext = { id: '', attempt: 1, signal: AbortSignal.abort() }
 export const undo = (charge: DurableStep<{ amount: number }, string>) =>
   charge.undo({ amount: 1 }, context);
 
+export const run = async <I, O>(any: DurableStep<I, O>, input: I): Promise<O> =>
+  any.run(input, context);
+
 const db: Queryable = { query: async (text, values) => [text, values] };
 export const migrate = ({ db, table }: DurableUndoOptions) => db.query(undoJournalSql(table), []);
 export const fromConfig: DurableUndoAsyncOptions = { useFactory: () => ({ db }) };
