@@ -70,6 +70,8 @@ const isGenerator = (value: unknown): boolean =>
  */
 export class AtomicCall extends Call implements Policy, OutermostAtomic, Ticket {
   atomic: OutermostAtomic | undefined;
+  outer: Policy | undefined;
+  status: Policy['status'];
   undoTimeout = DEFAULT_UNDO_TIMEOUT_MS;
   onUndoError: UndoErrorHandler | undefined;
   log: Policy['log'];
@@ -106,6 +108,7 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic, Ticket 
 
     // One that outlives its outer `atomic`, in a task that nobody awaited, has none to join.
     this.atomic = outer.atomic && !outer.atomic.committed ? outer.atomic : this;
+    if (!this.#isOutermost()) this.outer = outer;
     this.undoTimeout = settings.undoTimeout ?? outer.undoTimeout;
     this.onUndoError = settings.onUndoError ?? outer.onUndoError;
     // A plain `atomic` has no app of its own.
@@ -242,6 +245,7 @@ export class AtomicCall extends Call implements Policy, OutermostAtomic, Ticket 
       AbortableContext.abort(this.#context, failed(outcome.reason));
     this.#body!.end();
     this.open = false;
+    this.status = outcome.status;
     if (this.commitHook) {
       const work = {
         commit: () => this.#commit(),

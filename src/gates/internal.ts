@@ -58,6 +58,7 @@ export { tallyFor } from './rules/tally.js';
 export { MAJORITY, NO_SETTINGS, type Settings } from './rules/options.js';
 export { scopeOf } from './scope/consumers.js';
 export {
+  atomicOfContext,
   currentAtomic,
   currentScope,
   insideScope,

@@ -111,7 +111,9 @@ export class Compensation implements Child {
         this.#settings.inCallerContext(() => void this.#run(undo).then(resolve)),
       );
     const follow = (isSaved: boolean): unknown => (isSaved ? this.#end() : run());
-    return this.#mayBeSavedBy?.afterTransactions(this.#transactionsBefore, follow) ?? run();
+    if (!this.#mayBeSavedBy) return run();
+    const asker = { label: this.label, policy: this.#settings.policy };
+    return this.#mayBeSavedBy.afterTransactions(this.#transactionsBefore, follow, asker);
   }
 
   /** The one place where an undo runs. It never rejects. */
@@ -128,7 +130,8 @@ export class Compensation implements Child {
     const status = failure ? 'rejected' : 'fulfilled';
     const duration = performance.now() - startedAt;
     reporter?.emit('onUndo', { key: this.#key, duration, status, ...failure });
-    if (failure) await this.#report(onUndoError, failure.reason, this.#outcome);
+    if (failure && (onUndoError || !this.write.hasLoggedFailure))
+      await this.#report(onUndoError, failure.reason, this.#outcome);
     this.#end();
   }
 

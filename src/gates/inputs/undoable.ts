@@ -15,6 +15,8 @@ export interface Write {
   readonly task: ((context: TaskContext) => unknown) | object;
   /** What a log calls it, in place of its key and gate. */
   readonly label?: string;
+  /** Whether it has logged the failure of its undo itself. */
+  readonly hasLoggedFailure?: boolean;
   undo(value: unknown): unknown;
   onRejected?: ((reason: unknown) => unknown) | undefined;
   /**

@@ -27,6 +27,10 @@ export const currentScope = (): Scope | undefined => slot.storage?.getStore()?.n
 
 export const currentAtomic = (): OutermostAtomic | undefined => currentScope()?.policy.atomic;
 
+/** The `atomic` in whose async context this runs, even if that has committed. */
+export const atomicOfContext = (): OutermostAtomic | undefined =>
+  slot.storage?.getStore()?.policy.atomic;
+
 export const insideScope = <T>(scope: Scope, callback: () => T): T =>
   slot.storage!.run(scope, callback);
 

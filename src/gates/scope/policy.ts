@@ -9,6 +9,10 @@ export const DEFAULT_UNDO_TIMEOUT_MS = 10_000;
 export interface Policy {
   /** Unset outside an `atomic`, where a function's scope only cancels its gates. */
   readonly atomic: OutermostAtomic | undefined;
+  /** That of the `atomic` around this one. Unset for the outermost. */
+  readonly outer?: Policy | undefined;
+  /** How the function of this `atomic` has ended. Unset while it runs. */
+  readonly status?: 'fulfilled' | 'rejected' | undefined;
   /** What a message calls it, such as `the atomic "Orders.place"`. */
   readonly description: string;
   readonly undoTimeout: number;
@@ -63,9 +67,13 @@ export interface CommitHook {
   readonly transactionCount: number;
   /**
    * Tells `follow` whether one of the transactions from number `from` on has committed. If one is
-   * still open, that is after this has returned.
+   * still open, that is after this has returned. `write` is the discarded write that asks.
    */
-  afterTransactions(from: number, follow: (hasCommitted: boolean) => unknown): Promise<void>;
+  afterTransactions(
+    from: number,
+    follow: (hasCommitted: boolean) => unknown,
+    write: { readonly label: string; readonly policy: Policy },
+  ): Promise<void>;
 }
 
 /** All that an outermost `atomic` did. */
