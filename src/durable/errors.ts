@@ -9,6 +9,8 @@ const MESSAGES = {
   unknown:
     'It is unknown whether the work was committed; the undo journal will keep or undo all of it',
   rolledBack: 'The transaction did not commit, so the work is being undone',
+  savepoint:
+    'The commit of the work was rolled back with its savepoint, so the work is being undone',
 };
 
 export const journalError = (what: keyof typeof MESSAGES, cause?: unknown): PromiseLogicError =>

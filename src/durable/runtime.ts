@@ -8,10 +8,12 @@ import {
 import { ModuleRef } from '@nestjs/core';
 import { BARE_HOST, HOST, unlessMocked } from '../decorators/host.js';
 import {
+  atomicOfContext,
   currentScope,
   DEFAULT_UNDO_TIMEOUT_MS,
   show,
   testing,
+  warnOnce,
   type Host,
   type OutermostAtomic,
   type Write,
@@ -62,15 +64,23 @@ export class Runtime {
 
   /** Gives this journal the decision on `atomic`. `subject` names the caller in an error. */
   join(atomic: OutermostAtomic | undefined, subject: string): DurableAtomic {
-    if (!atomic?.open)
-      throw new Error(
-        `${subject} must run inside an atomic: use @Atomic() or atomic(async () => ...)`,
-      );
+    if (!atomic?.open) throw this.#outsideAtomic(subject, atomic ?? atomicOfContext());
     const hook = (atomic.commitHook ??= new DurableAtomic(this.services, atomic));
     if (!(hook instanceof DurableAtomic) || hook.services !== this.services)
       throw new Error(`${subject} is in an atomic that already uses another undo journal`);
     testing.hooks?.journalJoined(atomic, testControlOf(hook, this.recovery));
     return hook;
+  }
+
+  #outsideAtomic(subject: string, ended: OutermostAtomic | undefined): Error {
+    const rule = `${subject} must run inside an atomic`;
+    if (!ended) return new Error(`${rule}: use @Atomic() or atomic(async () => ...)`);
+    const message =
+      `${rule}, and came after its atomic had ended. If that returned, its steps stand without ` +
+      'this work. Await the transaction or the gate inside the atomic, or give it an atomic of its own';
+    // Nobody awaits this work, so its error may well be swallowed.
+    if (ended.commitHook) warnOnce(this.services.host, message);
+    return new Error(message);
   }
 }
 
@@ -123,8 +133,9 @@ export class RuntimeProvider implements StepJournal, OnModuleInit, OnApplication
 
   createUse(instance: AnyStep, input: string, atomic: OutermostAtomic | undefined): Write {
     const step = this.runtime.registry.find(instance);
-    const undoTimeout = currentScope()?.policy.undoTimeout ?? DEFAULT_UNDO_TIMEOUT_MS;
+    const policy = currentScope()?.policy;
+    const undoTimeout = policy?.undoTimeout ?? DEFAULT_UNDO_TIMEOUT_MS;
     const subject = `The durable step ${show(step.name)}`;
-    return this.runtime.join(atomic, subject).createStep({ step, input, undoTimeout });
+    return this.runtime.join(atomic, subject).createStep({ step, input, undoTimeout, policy });
   }
 }

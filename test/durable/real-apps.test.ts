@@ -1,7 +1,7 @@
 // The journal in apps that do unusual things: restores, lazy modules, proxies, DTOs, lost awaits.
 import { describe, expect, jest, test } from '@jest/globals';
 import { PGlite } from '@electric-sql/pglite';
-import { Inject, Module } from '@nestjs/common';
+import { Inject, Logger, Module } from '@nestjs/common';
 import { LazyModuleLoader, NestFactory } from '@nestjs/core';
 import { atomic, step } from 'nestjs-promise-logic';
 import {
@@ -12,7 +12,7 @@ import {
   undoJournalSql,
 } from 'nestjs-promise-logic/durable';
 import { advance, after, fail, unhandledIn } from '../support/async.js';
-import { closeLater, moduleOf } from '../support/servers.js';
+import { bootContext, closeLater, moduleOf } from '../support/servers.js';
 import {
   finish,
   LEASE,
@@ -170,13 +170,16 @@ describe('a journal.commit that nobody awaits', () => {
         ['too late for any statement', (tx, commit) => (commit(refusingFrom(1, tx)), save(tx))],
         ['too late for its second', (tx, commit) => (commit(refusingFrom(2, tx)), save(tx))],
         ['on what is no client', (tx, commit) => (commit({}), save(tx))],
-      ])('%s', async (_, work) => {
+      ])('%s', async (when, work) => {
         const { write, db, journal, warnings, errors } = await startReplica();
         const commit = (tx) => void drop(journal.commit(tx));
         const saveOrder = () => db.transaction((tx) => work(tx, commit).then(end));
         const unhandled = await unhandledIn(() =>
           finish(atomic(() => step(write('a')).then(saveOrder))),
         );
+        // The journal cannot tell this rollback from a throw after the COMMIT, so a person does.
+        if (when === 'too late for any statement' && !stands.length)
+          await journal.retry((await journal.failed())[0].id);
         await recovery();
         expect([standing(), await orders(), await rows(), unhandled]).toEqual([
           stands,
@@ -220,6 +223,28 @@ describe('a journal.commit that nobody awaits', () => {
     await expect((async () => await journal.commit(db))()).rejects.toThrow();
     expect(errors).toEqual([expect.stringMatching(/must run inside an atomic/)]);
   });
+});
+
+test.each([
+  [{ lease: 30 }, 1],
+  [{ lease: 120 }, 1],
+  [{ lease: 30, pollInterval: 1 }, 1],
+  [{ lease: 200, pollInterval: 20 }, 0],
+  [{ lease: 1000 }, 0],
+])('start-up says whether the lease of %j looks like seconds', async (options, count) => {
+  const warn = jest.spyOn(Logger.prototype, 'warn').mockImplementation(() => {});
+  await startReplica(options);
+  const advice = [expect.stringContaining(`write ${options.lease}000`)];
+  expect(warn.mock.calls).toEqual(Array(count).fill(advice));
+});
+
+test('UndoJournal works in the providers of a module, and without its own says so', async () => {
+  const admin = { provide: 'admin', inject: [UndoJournal], useFactory: (own) => own };
+  const { app } = await startReplica({ providers: [UndoJournal, admin] });
+  expect(await app.get('admin').list()).toEqual([]);
+  await expect(bootContext({ providers: [UndoJournal] })).rejects.toThrow(
+    /import DurableUndoModule.forRoot/,
+  );
 });
 
 describe('an input', () => {

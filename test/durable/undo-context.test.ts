@@ -196,6 +196,20 @@ describe('predicates', () => {
     expect(await live.journal.failed()).toMatchObject([{ attempts: last }]);
   });
 
+  test('the log says that an undo will be tried again, and once why it will not', async () => {
+    const undo = (_, { attempt }) => fail(attempt === 3 ? declined : undefined);
+    const live = await startWith({ isPermanent: isDeclined }, { undo });
+    await finish(atomic(() => step(live.own()).then(fail)));
+    await recovery();
+    const retried = expect.stringMatching(/"own" .* will be tried again/);
+    const last = expect.stringMatching(/was the last, since isPermanent says/);
+    expect([live.warnings, live.errors.splice(0).slice(1)]).toEqual([[retried, retried], [last]]);
+
+    live.undo.mockImplementation(() => fail(declined));
+    await finish(atomic(() => step(live.own()).then(fail)));
+    expect([live.warnings.length, live.errors]).toEqual([2, [last]]);
+  });
+
   test.each(NOT_TRUE)('%s from isPermanent keeps trying', async (_, isPermanent) => {
     const live = await startWith({ isPermanent }, { undo: () => fail() }, { attempts: 3 });
     await finish(atomic(() => step(live.own()).then(fail), QUIET));

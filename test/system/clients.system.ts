@@ -142,13 +142,38 @@ function testOnOneConnection(name, client) {
     expect([status, standing(shop), await client.orders()]).toEqual(['fulfilled', ['a'], ['a']]);
   });
 
+  test.each(['before', 'after'])(
+    'so does one that is not awaited if the function throws %s the COMMIT',
+    async (when) => {
+      const shop = await client.shop();
+      const placing = atomic(async () => {
+        await step(shop.charge('a'));
+        await client.transaction('READ COMMITTED', async (tx) => {
+          await client.sql(tx)`INSERT INTO orders VALUES (${'a'})`;
+          void shop.journal.commit(tx);
+          if (when === 'before') refuse();
+        });
+        refuse();
+      });
+      await expect(placing).rejects.toThrow('Refused');
+      const saved = when === 'after' ? ['a'] : [];
+      // Some libraries refuse the late statement, which leaves the step to a person.
+      if (when === 'after')
+        for (const { id } of await shop.journal.failed()) await shop.journal.dismiss(id);
+      await client.emptyJournal();
+      expect([standing(shop), await client.orders()]).toEqual([saved, saved]);
+    },
+  );
+
   test('the client itself is refused as tx, and nothing commits', async () => {
     const shop = await client.shop();
     const placing = atomic(async () => {
       await step(shop.charge('a'));
       await shop.journal.commit(client.db);
     });
-    await expect(placing).rejects.toThrow('journal.commit: tx is not in a transaction');
+    await expect(placing).rejects.toThrow(
+      /journal.commit: tx is not in a transaction.*@Transactional\(\).*already saved stays/,
+    );
     await client.emptyJournal();
     expect(standing(shop)).toEqual([]);
   });
@@ -237,6 +262,34 @@ function testOnServer(name, client) {
     expect(stored).toMatchObject([{ state: 'open', input: '"a"' }]);
     await client.emptyJournal();
     expect(standing(shop)).toEqual([]);
+  });
+
+  test("a conflict in journal.commit is the error that the library's users try again on", async () => {
+    const shop = await client.shop();
+    async function conflictIn(write) {
+      const transaction = client.transaction('SERIALIZABLE', async (tx) => {
+        await client.sql(tx)`INSERT INTO orders SELECT ${'mine'} || count(*) FROM orders`;
+        await client.look(`BEGIN ISOLATION LEVEL SERIALIZABLE;
+          INSERT INTO orders SELECT gen_random_uuid()::text || count(*) FROM orders; COMMIT`);
+        await write(tx);
+        refuse();
+      });
+      const error = await reasonOf(transaction);
+      return [error.constructor, error.code ?? (error.cause ?? error.original).code];
+    }
+    const [type, code] = await conflictIn(
+      (tx) => client.sql(tx)`INSERT INTO orders VALUES (${'b'})`,
+    );
+    await atomic(async () => {
+      await step(shop.charge('a'));
+      // Prisma's own raw queries get P2010, and the writes of its models P2034.
+      expect(await conflictIn((tx) => shop.journal.commit(tx))).toEqual([
+        type,
+        /Prisma/.test(name) ? 'P2034' : code,
+      ]);
+      await client.transaction('SERIALIZABLE', (tx) => shop.journal.commit(tx));
+    });
+    expect([standing(shop), code]).toEqual([['a'], /Prisma/.test(name) ? 'P2010' : '40001']);
   });
 
   test('a step that outlasts its lease keeps it', async () => {

@@ -33,6 +33,10 @@ export class Outbox {
     return (this.#next ??= this.#last = this.background.track(this.#last.then(() => this.#send())));
   }
 
+  isUnsent(row: Row): boolean {
+    return this.#pending.has(row);
+  }
+
   /** For a shutdown, after which the log may be all that knows of a step that was put back. */
   reportUnsent(): void {
     for (const [row, change] of this.#pending) {

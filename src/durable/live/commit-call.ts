@@ -1,9 +1,12 @@
+import { currentScope, type Policy } from '../../gates/internal.js';
 import { logFailure } from '../../logging/logger.js';
 
 /** One call of `journal.commit`. */
 export interface CommitCall {
   /** Whether the caller waits for it. One that does not may end its transaction at any moment. */
   isAwaited: boolean;
+  /** That of the innermost `atomic` around it. */
+  readonly policy: Policy | undefined;
 }
 
 /** Notes when it is awaited, directly or at the end of a chain. A bare `catch` does not count. */
@@ -21,7 +24,7 @@ class CommitPromise<T> extends Promise<T> {
 
 /** Starts `commit` at once. If nobody awaits the result, a failure is logged, and is not unhandled. */
 export function startCommitCall(commit: (call: CommitCall) => Promise<void>): Promise<void> {
-  const call = { isAwaited: false };
+  const call = { isAwaited: false, policy: currentScope()?.policy };
   const promise = new CommitPromise<void>((resolve) => resolve(commit(call)));
   promise.call = call;
   promise.catch((error: unknown) => {

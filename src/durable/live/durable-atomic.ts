@@ -8,7 +8,7 @@ import {
   type CommitHook,
   type OutermostAtomic,
 } from '../../gates/internal.js';
-import { logFailure } from '../../logging/logger.js';
+import { logFailure, logger } from '../../logging/logger.js';
 import type { Connection } from '../clients/index.js';
 import { journalError } from '../errors.js';
 import type { Row } from '../journal/row.js';
@@ -18,9 +18,10 @@ import type { CommitCall } from './commit-call.js';
 import { commit, withdraw } from './commit.js';
 import { LiveStep, type StepUse } from './live-step.js';
 import {
+  isRolledBack,
   Transactions,
   type CommittingAtomic,
-  type Subject,
+  type DiscardedWrite,
   type TransactionOutcome,
 } from './transactions.js';
 
@@ -30,6 +31,11 @@ const rejected = (reason: unknown): Outcome => ({ status: 'rejected', reason });
 
 const reasonOf = (outcome: Outcome): unknown =>
   outcome.status === 'rejected' ? outcome.reason : undefined;
+
+const standsThoughDiscarded = (label: string): string =>
+  `The write of ${label} stands though the work around it failed, since a transaction with ` +
+  'journal.commit had committed. If that saved another order, let each commit apart: ' +
+  'detach(() => atomic(...))';
 
 /** An outermost `atomic` that has durable steps. It stores them, and decides whether they stand. */
 export class DurableAtomic implements CommitHook, CommittingAtomic {
@@ -190,19 +196,37 @@ export class DurableAtomic implements CommitHook, CommittingAtomic {
     return this.#transactions?.count ?? 0;
   }
 
-  async afterTransactions(of: Subject, follow: (hasCommitted: boolean) => unknown): Promise<void> {
+  afterTransactions(
+    from: number,
+    follow: (hasCommitted: boolean) => unknown,
+    write: Omit<DiscardedWrite, 'after'>,
+  ): Promise<void> {
+    return this.whenDecided({ ...write, after: from }, (ended) => follow(!isRolledBack(ended)));
+  }
+
+  isListedInVain(step: LiveStep): boolean {
+    return this.#transactions!.listsInVain(step);
+  }
+
+  /** Tells `follow` how the write's transactions ended. If one is open, that is after this returns. */
+  async whenDecided(
+    of: DiscardedWrite,
+    follow: (ended: TransactionOutcome) => unknown,
+  ): Promise<void> {
     const transactions = this.#transactions!;
-    // One that is still open when the app closes may yet commit.
-    const tell = async (ended: TransactionOutcome): Promise<void> =>
-      void (await follow(ended === 'committed' || ended === 'open'));
+    const tell = async (ended: TransactionOutcome): Promise<void> => {
+      if (ended === 'committed') logger.warn(standsThoughDiscarded(of.label));
+      await follow(ended);
+    };
     const ended = await transactions.outcome(of);
     if (ended !== 'open' && !this.#waitingUndos) return tell(ended);
     // The transaction may be waiting for this very call to return.
     this.#waitingUndos = Promise.resolve(this.#waitingUndos)
       .then(async () => tell(await transactions.finalOutcome(of)))
-      .catch((error) =>
-        logFailure(`The undo of ${typeof of === 'number' ? 'a write' : of.label} failed`, error),
-      );
+      .catch((error) => {
+        const hasLogged = typeof of.after !== 'number' && of.after.hasLoggedFailure;
+        if (!hasLogged) logFailure(`The undo of ${of.label} failed`, error);
+      });
   }
 
   // The decision, once the function has ended.
@@ -251,15 +275,10 @@ export class DurableAtomic implements CommitHook, CommittingAtomic {
     work: AtomicWork,
   ): Promise<Outcome> {
     const follow = async (ended: TransactionOutcome): Promise<Outcome> => {
-      if (ended === 'missed') {
-        // A function that returns has most likely saved its order, as if it had not called at all.
-        for (const step of this.#steps) step.unlist();
-        return this.#followFunction(outcome, work);
-      }
-      if (ended === 'rolled back') {
-        const failure =
-          outcome.status === 'rejected' ? outcome : rejected(journalError('rolledBack'));
-        return this.#rollBack(failure, work);
+      if (ended === 'missed') return this.#decideWithoutTransaction(outcome, work);
+      if (isRolledBack(ended)) {
+        const error = journalError(ended === 'savepoint' ? 'savepoint' : 'rolledBack');
+        return this.#rollBack(outcome.status === 'rejected' ? outcome : rejected(error), work);
       }
       this.#letStand(work, ended === 'committed' ? 'committed' : 'unknown');
       if (ended === 'committed') await waitAtMost(BEST_EFFORT_TIMEOUT_MS, transactions.sweep());
@@ -269,6 +288,19 @@ export class DurableAtomic implements CommitHook, CommittingAtomic {
     if (ended !== 'open') return follow(ended);
     // A transaction around the `atomic` cannot end until the caller has its answer.
     void transactions.finalOutcome().then(follow);
+    return outcome;
+  }
+
+  /**
+   * A function that returns has most likely saved its order. One that throws may have done so
+   * before or after its COMMIT, and only a person can find out which.
+   */
+  async #decideWithoutTransaction(outcome: Outcome, work: AtomicWork): Promise<Outcome> {
+    for (const step of this.#steps) step.unlist();
+    if (outcome.status === 'fulfilled' || this.#lease === 'lost')
+      return this.#followFunction(outcome, work);
+    await Promise.all(this.#wantedSteps().map((step) => step.keepAsFailed()));
+    this.#letStand(work, 'unknown');
     return outcome;
   }
 

@@ -4,6 +4,7 @@ import {
   firstValue,
   interopOf,
   testing,
+  type Policy,
   type Write,
 } from '../../gates/internal.js';
 import { logger } from '../../logging/logger.js';
@@ -15,6 +16,7 @@ import { decodeInput } from '../steps/input.js';
 import { says, type ProvidedStep } from '../steps/registry.js';
 import { BEST_EFFORT_TIMEOUT_MS, waitAtMost } from '../time.js';
 import type { DurableAtomic } from './durable-atomic.js';
+import { isRolledBack } from './transactions.js';
 
 /** One use of a step, as its gate asked for it. */
 export interface StepUse {
@@ -22,7 +24,12 @@ export interface StepUse {
   /** JSON. */
   input: string;
   undoTimeout: number;
+  /** That of the innermost `atomic` around it. */
+  policy: Policy | undefined;
 }
+
+const UNDECIDED =
+  'Its atomic threw, and nobody awaited journal.commit(tx), so the transaction may have committed. If it did, call journal.dismiss(id), and otherwise journal.retry(id)';
 
 /**
  * How far the step has got. `refused`: `run` rejected, and `isRefusal` says that it did nothing.
@@ -42,6 +49,7 @@ type Listing = 'unlisted' | 'listed' | 'listed with result';
 /** One use of a durable step, in the process that runs it. */
 export class LiveStep implements Write {
   readonly id = newStepId();
+  hasLoggedFailure = false;
   #phase: Phase = 'new';
   #fate: Fate = 'wanted';
   #listing: Listing = 'unlisted';
@@ -101,9 +109,13 @@ export class LiveStep implements Write {
     if (this.#phase !== 'fulfilled' && this.#phase !== 'rejected') return;
     this.onDiscarded();
     if (this.#fate === 'discarded') return this.#attemptUndo();
-    await this.atomic.afterTransactions(this, (hasCommitted) => {
-      if (hasCommitted) return this.releaseIfListed();
-      this.unlist();
+    const write = { label: this.label, policy: this.use.policy, after: this };
+    await this.atomic.whenDecided(write, (ended) => {
+      if (ended === 'missed') return this.keepAsFailed();
+      // A transaction that is still open when the app closes may yet commit.
+      if (!isRolledBack(ended)) return this.releaseIfListed();
+      if (this.atomic.isListedInVain(this)) this.#ensureRow();
+      else this.unlist();
       return this.#attemptUndo();
     });
   }
@@ -138,6 +150,21 @@ export class LiveStep implements Write {
   /** A commit has taken the row, or the journal will decide without this process. */
   releaseIfListed(): void {
     if (this.#listing !== 'unlisted') this.#release();
+  }
+
+  /** Leaves it to a person whether the step stands. */
+  keepAsFailed(): Promise<unknown> {
+    logger.error(`The step ${this.label} is not undone, but kept as failed. ${UNDECIDED}`);
+    const hasEnded = this.#phase === 'fulfilled';
+    const written = this.#write({
+      state: 'failed',
+      delay: null,
+      attempts: 0,
+      repeat: !hasEnded,
+      error: JSON.stringify(UNDECIDED),
+      outcome: hasEnded ? 'fulfilled' : 'unknown',
+    });
+    return waitAtMost(BEST_EFFORT_TIMEOUT_MS, written);
   }
 
   async #storeAndRun(): Promise<unknown> {
@@ -201,14 +228,24 @@ export class LiveStep implements Write {
 
   async #attemptUndo(): Promise<void> {
     const { step, undoTimeout } = this.use;
-    const { undoer, background } = this.#services;
+    const { undoer, background, outbox } = this.#services;
     const outcome = this.#phase === 'fulfilled' ? 'fulfilled' : 'rejected';
     const row: Row = { ...this.#lease.row, outcome, repeat: outcome === 'rejected' };
     const details = { result: this.#result, reason: this.#reason };
-    const attempt = await background.track(undoer.attempt(step, row, details, undoTimeout));
+    const undoing = undoer.attempt(step, row, details, undoTimeout);
+    const { change, failure } = await background.track(undoing);
     this.#phase = 'finished';
-    await waitAtMost(BEST_EFFORT_TIMEOUT_MS, this.#write(attempt.change));
-    if (attempt.failure) throw attempt.failure.reason;
+    await waitAtMost(BEST_EFFORT_TIMEOUT_MS, this.#write(change));
+    if (!failure) return;
+    this.hasLoggedFailure = failure.isLast;
+    // The gate reports the failure itself. If the retry could not be stored, the outbox says that.
+    if (
+      !failure.isLast &&
+      !outbox.isUnsent(this.#lease.row) &&
+      !testing.hooks?.isInjected(failure.reason)
+    )
+      logger.warn(`The undo of ${this.label} will be tried again`);
+    throw failure.reason;
   }
 
   /** Gives the row up, with its last change from this process. */

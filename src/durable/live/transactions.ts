@@ -1,7 +1,7 @@
 // The commit of an atomic with the user's transaction: a record in that transaction lists its steps.
 import { randomUUID } from 'node:crypto';
-import { noop, warnOnce } from '../../gates/internal.js';
-import { sqlStateOf, type Connection } from '../clients/index.js';
+import { noop, warnOnce, type Policy } from '../../gates/internal.js';
+import { notInTransaction, saysRolledBack, sqlStateOf, type Connection } from '../clients/index.js';
 import { journalError } from '../errors.js';
 import type { Services } from '../services.js';
 import { BEST_EFFORT_TIMEOUT_MS, TIMED_OUT, waitAtMost } from '../time.js';
@@ -9,11 +9,24 @@ import type { CommitCall } from './commit-call.js';
 import { deadlineOf, idsOf } from './commit.js';
 import type { LiveStep } from './live-step.js';
 
-/** `missed`: a call that nobody awaited reached no transaction, so nothing is known of that. */
-export type TransactionOutcome = 'committed' | 'rolled back' | 'open' | 'missed';
+/**
+ * - `savepoint`: it has committed, but was first rolled back to a savepoint before `journal.commit`.
+ * - `missed`: a call that nobody awaited reached no transaction, so nothing is known of that.
+ */
+export type TransactionOutcome = 'committed' | 'rolled back' | 'savepoint' | 'open' | 'missed';
 
-/** Which transactions a question is about: those that list a step, or those from a number on. */
-export type Subject = LiveStep | number;
+/** Whether the steps are known not to have committed. */
+export const isRolledBack = (outcome: TransactionOutcome): boolean =>
+  outcome === 'rolled back' || outcome === 'savepoint';
+
+/** A write that is discarded, unless a transaction has saved its result. */
+export interface DiscardedWrite {
+  readonly label: string;
+  /** That of the innermost `atomic` around it. */
+  readonly policy: Policy | undefined;
+  /** The transactions that came after it: those that list this step, or those from this number on. */
+  readonly after: LiveStep | number;
+}
 
 /** What `Transactions` needs of its atomic. */
 export interface CommittingAtomic {
@@ -40,7 +53,7 @@ interface CommitRecord {
    * - `sent`: it may be in the transaction, which has yet to be seen to end.
    * - `late`: the transaction ended first. If that committed, the journal inserts the record itself.
    */
-  state: 'outside' | 'sent' | 'late' | 'committed' | 'rolled back';
+  state: 'outside' | 'sent' | 'late' | 'committed' | 'rolled back' | 'savepoint';
   probing?: Promise<void> | undefined;
 }
 
@@ -67,10 +80,28 @@ const OTHER_DATABASE = ['42P01', '3F000', '22P02'];
 
 const NOT_AWAITED =
   'Nobody awaited journal.commit(tx), so its transaction can end before the steps are part of it: await the call';
-const NOT_IN_TRANSACTION =
-  'journal.commit: tx is not in a transaction. Pass the client or EntityManager of an open one, and await the call before you commit';
+const MISSED =
+  'It did not reach its transaction. The steps stand if the atomic returns, and are kept as failed if it throws: await the call';
+const SAVEPOINT =
+  'journal.commit(tx) was rolled back with its savepoint, so the steps are undone, while the rest of the transaction has committed. If they belong to that, call journal.commit outside the savepoint';
+const SIDE_BY_SIDE =
+  'journal.commit(tx) also commits the steps of an inner atomic that still runs beside it. If that fails, they are undone only if this process lives. Await it first, or let each commit apart: detach(() => atomic(...))';
 
 const isUndecided = ({ state }: CommitRecord): boolean => state === 'sent' || state === 'late';
+
+/** Innermost first. */
+const atomicsAround = (policy: Policy | undefined): Policy[] =>
+  policy ? [policy, ...atomicsAround(policy.outer)] : [];
+
+/** The inner atomics around a write that are not around the call of `journal.commit`. */
+function atomicsBeside({ call }: CommitRecord, write: Policy | undefined): Policy[] {
+  const shared = atomicsAround(call.policy);
+  return atomicsAround(write).filter((atomic) => !shared.includes(atomic));
+}
+
+/** An inner `atomic` that threw gave no result to a transaction outside it. */
+const maySave = (record: CommitRecord, write: Policy | undefined): boolean =>
+  !atomicsBeside(record, write).some(({ status }) => status === 'rejected');
 
 /** The user's transactions with which one `atomic` is to commit. */
 export class Transactions {
@@ -101,18 +132,23 @@ export class Transactions {
   }
 
   /** What can be learned without holding up a transaction that waits for the caller. */
-  async outcome(of: Subject = 0): Promise<TransactionOutcome> {
+  async outcome(of?: DiscardedWrite): Promise<TransactionOutcome> {
     const outcome = await waitAtMost(BEST_EFFORT_TIMEOUT_MS, this.#ask(of));
     return outcome === TIMED_OUT ? 'open' : outcome;
   }
 
   /** It is `open` only if the app closes first. */
-  async finalOutcome(of: Subject = 0): Promise<TransactionOutcome> {
+  async finalOutcome(of?: DiscardedWrite): Promise<TransactionOutcome> {
     for (let wait = 10; await this.atomic.services.background.waitToRetry(wait); wait *= 2) {
       const outcome = await this.#ask(of);
       if (outcome !== 'open') return outcome;
     }
     return 'open';
+  }
+
+  /** Whether a transaction that cannot have saved the step's result lists it all the same. */
+  listsInVain(step: LiveStep): boolean {
+    return this.#records.some((one) => one.steps.includes(step) && !maySave(one, step.use.policy));
   }
 
   /** Deletes the records that have committed, and their steps. If that fails, recovery does it. */
@@ -131,6 +167,8 @@ export class Transactions {
       try {
         record.steps = this.atomic.listSteps();
         record.deadline = deadlineOf(record.steps.map(({ lease }) => lease));
+        const beside = record.steps.flatMap(({ use }) => atomicsBeside(record, use.policy));
+        if (beside.some(({ status }) => !status)) warnOnce(services.host, SIDE_BY_SIDE);
       } catch (error) {
         // The deadline stays 0, so the record fails the transaction, whoever catches this error.
         refusal = error;
@@ -158,7 +196,8 @@ export class Transactions {
     values.push(name, +started, +seen);
     const [joined] = await database.runOn<JoinReply>(tx, 'join', values).catch((error: unknown) => {
       // An error of the server's has failed the transaction. A driver may refuse one that has ended.
-      if (sqlStateOf(error)) record.state = 'rolled back';
+      if (sqlStateOf(error) || saysRolledBack(error)) record.state = 'rolled back';
+      else if (!record.call.isAwaited) throw new Error(MISSED, { cause: error });
       throw this.#errorFor(record, error);
     });
     if (!joined) throw new TypeError('journal.commit: tx gave no rows. In a test, use a PGlite');
@@ -179,10 +218,11 @@ export class Transactions {
       // Some drivers refuse a statement once their transaction has begun to end.
       if (hasWritten || !record.call.isAwaited) record.state = 'late';
       if (!record.call.isAwaited) return;
-      if (!(await this.#hasCommitted(record))) throw this.#errorFor(record, error);
+      if ((await this.#statusSoon(record)) !== 'committed') throw this.#errorFor(record, error);
       if (!hasWritten) record.state = 'outside';
     }
-    if (record.state === 'outside') throw new TypeError(NOT_IN_TRANSACTION);
+    if (record.state === 'outside')
+      throw notInTransaction('the client or EntityManager of an open one');
   }
 
   #valuesOf({ id, steps, deadline }: CommitRecord): unknown[] {
@@ -213,9 +253,9 @@ export class Transactions {
     if (record.deadline) this.atomic.markLeaseLost();
   }
 
-  async #hasCommitted(record: CommitRecord): Promise<boolean> {
+  async #statusSoon(record: CommitRecord): Promise<TransactionStatus['status'] | undefined> {
     const reply = await waitAtMost(BEST_EFFORT_TIMEOUT_MS, this.#statusOf(record).catch(noop));
-    return reply !== TIMED_OUT && reply?.status === 'committed';
+    return reply === TIMED_OUT ? undefined : reply?.status;
   }
 
   async #statusOf(record: CommitRecord): Promise<TransactionStatus> {
@@ -224,12 +264,17 @@ export class Transactions {
     return (await this.atomic.services.database.run<TransactionStatus>('transaction', values))[0];
   }
 
-  async #ask(of: Subject): Promise<TransactionOutcome> {
-    await this.#calls;
+  #recordsThatMaySave({ after, policy }: DiscardedWrite): CommitRecord[] {
     const records =
-      typeof of === 'number'
-        ? this.#records.slice(of)
-        : this.#records.filter(({ steps }) => steps.includes(of));
+      typeof after === 'number'
+        ? this.#records.slice(after)
+        : this.#records.filter(({ steps }) => steps.includes(after));
+    return records.filter((record) => maySave(record, policy));
+  }
+
+  async #ask(of: DiscardedWrite | undefined): Promise<TransactionOutcome> {
+    await this.#calls;
+    const records = of ? this.#recordsThatMaySave(of) : [...this.#records];
     const hasCommitted = (): boolean => records.some(({ state }) => state === 'committed');
     for (const record of records) {
       if (!isUndecided(record) || hasCommitted()) continue;
@@ -240,7 +285,12 @@ export class Transactions {
     if (hasCommitted()) return 'committed';
     if (records.some(isUndecided)) return 'open';
     const last = records.at(-1);
+    if (last?.state === 'savepoint') {
+      warnOnce(this.atomic.services.host, SAVEPOINT);
+      return 'savepoint';
+    }
     if (last?.state !== 'outside' || last.call.isAwaited) return 'rolled back';
+    if (last.xid && (await this.#statusSoon(last)) === 'aborted') return 'rolled back';
     warnOnce(this.atomic.services.host, NOT_AWAITED);
     return 'missed';
   }
@@ -253,7 +303,7 @@ export class Transactions {
       status !== 'aborted' && (record.steps.length ? !found : +now >= record.deadline);
     if (record.deadline && (recorded || isSwept)) record.state = 'committed';
     else if (record.state === 'late' && status === 'committed') await this.#insertLate(record);
-    else record.state = 'rolled back';
+    else record.state = status === 'committed' ? 'savepoint' : 'rolled back';
     if (record.state === 'committed' && !record.call.isAwaited)
       warnOnce(this.atomic.services.host, NOT_AWAITED);
   }

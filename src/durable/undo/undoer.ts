@@ -29,7 +29,8 @@ export type RunDetails = Pick<UndoContext, 'result' | 'reason'>;
 export interface Attempt {
   /** What the journal should remember of it. */
   change: Change;
-  failure?: { reason: unknown };
+  /** The last failure has been logged. */
+  failure?: { reason: unknown; isLast: boolean };
 }
 
 /** Makes one attempt at an undo. Every durable undo, live or recovered, goes through `attempt`. */
@@ -64,7 +65,7 @@ export class Undoer {
         change: this.#onSuccess(isOwedAgain ? { ...row, ...UNRECORDED } : row, startedAt),
       };
     } catch (reason) {
-      attempt = { change: this.#onFailure(step, row, startedAt, reason), failure: { reason } };
+      attempt = this.#onFailure(step, row, startedAt, reason);
     }
     this.#remember(row.id, details, attempt.change);
     return attempt;
@@ -125,22 +126,27 @@ export class Undoer {
       const isSecondUndo = attempts > 0 && error === null;
       this.#notify(row, startedAt, { outcome: isSecondUndo ? 'repeated' : 'recovered' });
       if (repeat && outcome === 'unknown')
-        logger.warn(`Recovered ${labelOfRow(row)}: undone, since its process had crashed or hung`);
+        logger.warn(
+          `Recovered ${labelOfRow(row)}: undone, since its process crashed or its run hung`,
+        );
     }
     if (!repeat) return 'remove';
     const delay = this.settings.lease;
     return { state: 'undoing', delay, attempts: attempts + 1, repeat: false, error: null, outcome };
   }
 
-  #onFailure(step: ProvidedStep, row: Row, startedAt: number, reason: unknown): Change {
+  #onFailure(step: ProvidedStep, row: Row, startedAt: number, reason: unknown): Attempt {
     const attempts = row.attempts + 1;
-    const isLast = says(step, 'isPermanent', reason) || attempts >= this.settings.attempts;
+    const isPermanent = says(step, 'isPermanent', reason);
+    const isLast = isPermanent || attempts >= this.settings.attempts;
     const what = `Attempt ${attempts} to undo ${labelOfRow(row)} failed`;
-    if (isLast) logFailure(`${what}, and was the last: see journal.failed()`, reason);
+    const why = isPermanent ? ', since isPermanent says that this will not pass' : '';
+    if (isLast) logFailure(`${what}, and was the last${why}: see journal.failed()`, reason);
     // The gate reports the failure of an undo that it asked for.
-    else if (isClaimed(row)) logger.warn(`${what}: ${describeForLog(reason)}`);
+    else if (isClaimed(row))
+      logger.warn(`${what}, and it will be tried again: ${describeForLog(reason)}`);
     this.#notify(row, startedAt, { outcome: isLast ? 'failed' : 'retried', reason });
-    return {
+    const change: Change = {
       state: isLast ? 'failed' : 'undoing',
       delay: isLast ? null : this.#backoff(attempts),
       attempts,
@@ -148,6 +154,7 @@ export class Undoer {
       error: toAscii(JSON.stringify(describeForLog(reason))),
       outcome: row.outcome,
     };
+    return { change, failure: { reason, isLast } };
   }
 
   #remember(id: string, details: RunDetails | undefined, change: Change): void {
