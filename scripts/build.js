@@ -38,6 +38,8 @@ async function writeCode() {
       minifyInternalExports: false,
       sourcemap: true,
       esModule: true,
+      // Otherwise CommonJS runs in sloppy mode, where the same source means something else.
+      strict: true,
       // Plain Jest cannot run `import()`.
       dynamicImportInCjs: false,
     });

@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import ts from 'typescript';
@@ -64,6 +65,12 @@ describe.each(['dist/esm', 'dist/cjs'])('%s', (dist) => {
     expect(new Set(sources.map((file) => file.split('/')[1]))).toEqual(new Set([folder]));
     expect(packages).toEqual([]);
   });
+});
+
+test('CommonJS runs in strict mode, where an index that is bound as `this` stays a number', async () => {
+  const { and, undoable } = createRequire(import.meta.url)('nestjs-promise-logic/gates');
+  const write = undoable(({ key }) => key, String);
+  expect([...(await and([Promise.resolve(write)]))]).toEqual([0]);
 });
 
 test('classes keep their names', async () => {
