@@ -22,7 +22,7 @@ const LAYERS = {
   filters: { folders: ['gates', 'results', 'logging', 'nest-internals'], packages: NEST },
   module: { folders: CORE, packages: NEST },
   durable: { folders: [...CORE, 'module'], packages: NEST },
-  testing: { folders: ['gates', 'durable'], packages: NEST },
+  testing: { folders: ['gates', 'atomic', 'durable'], packages: NEST },
   integrations: { folders: [...CORE, 'module', 'durable'], packages: NEST },
 };
 

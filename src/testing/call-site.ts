@@ -3,13 +3,13 @@ import { fileURLToPath } from 'node:url';
 
 /** Enough to get past this package's frames, and those of a decorator or two. */
 const FRAMES = 24;
-const FRAME = /^\s+at (?:async )?(?:.*? \()?(.+):(\d+):\d+\)?$/;
+const FRAME = /^\s+at (?:async )?(?:.*? \()?(.+):(\d+:\d+)\)?$/;
 const IS_LIBRARY = /[\\/]node_modules[\\/]/;
 
 /** Where the user's code called the package. */
 export class CallSite {
   readonly #error: Error;
-  #text: string | undefined;
+  #place: string | undefined;
 
   constructor() {
     const limit = Error.stackTraceLimit;
@@ -18,9 +18,14 @@ export class CallSite {
     Error.stackTraceLimit = limit;
   }
 
-  /** `file:line`, or empty. Read from `stack`, since that is where a runner applies source maps. */
+  /** `file:line:column`, or empty. Read from `stack`, where a runner applies source maps. */
+  get place(): string {
+    return (this.#place ??= firstOfUser(String(this.#error.stack)));
+  }
+
+  /** `file:line`, or empty. */
   get text(): string {
-    return (this.#text ??= firstOfUser(String(this.#error.stack)));
+    return this.place.replace(/:\d+$/, '');
   }
 }
 

@@ -1,17 +1,13 @@
 import type { RuntimeProvider } from '../durable/runtime.js';
 import { STEP_JOURNAL } from '../durable/steps/durable-step.js';
-import { DEFAULT_HOST, show } from '../gates/internal.js';
-import { readSettings, type ExploreFaultsOptions, type Settings } from './options.js';
-import {
-  checkFailed,
-  hung,
-  noPoint,
-  notRepeatable,
-  rejectedWithNoFault,
-  type FailedRun,
-} from './report.js';
+import { show } from '../gates/internal.js';
+import { Coverage } from './coverage.js';
+import { readSettings, type ExploreFaultsOptions, type Fault, type Settings } from './options.js';
+import { remediesFor } from './remedies.js';
+import { checkFailed, hung, noPoint, rejectedWithNoFault, type FailedRun } from './report.js';
 import { Runner } from './runner.js';
-import { NO_FAULT, Scenario } from './scenario.js';
+import { isOfUndo, NO_FAULT, Scenario, type Run } from './scenario.js';
+import { pause } from './scheduler.js';
 import type { Trace } from './trace.js';
 
 /** What an exploration that found nothing wrong has covered. */
@@ -69,40 +65,53 @@ function journalOf({ app, faults }: Settings): object | undefined {
   );
 }
 
+/** What makes an undo run, for a `faults` that lists only those of an undo. */
+const LEAD_TO_UNDO: readonly Fault[] = ['reject', 'lost-reply', 'throw-after'];
+
 /** The search over scenarios: breadth first, so that those with fewer faults come first. */
 class Exploration {
-  readonly #points = new Set<string>();
   readonly #failures: FailedRun[] = [];
-  /** The scenarios for a call of the first run that their own run did not make. */
-  readonly #missed: Scenario[] = [];
-  #runs = 0;
+  readonly #passed: Run[] = [];
+  readonly #coverage = new Coverage();
+  /** Whether `check` gave `true` for the run with no fault, so that its 0 or `null` means false. */
+  #isPredicate = false;
 
   constructor(
     private readonly settings: Settings,
     private readonly runner: Runner,
+    private runs = 0,
   ) {}
 
   async explore(): Promise<ExplorationReport> {
-    const { only, maxRuns } = this.settings;
+    const { settings } = this;
+    const { only, maxRuns } = settings;
     const first = new Scenario();
     const baseline = await this.#runWithNoFault(first);
     const queue = this.#extensions(first, baseline);
+    // An id may know a call by its place, which takes a second run to find out.
+    if (
+      only &&
+      only !== NO_FAULT &&
+      !queue.length &&
+      this.#dropsNames(baseline, await this.#run(first))
+    )
+      return this.#startAgain();
     let tried = 0;
-    for (; tried < queue.length && this.#runs < maxRuns; tried++) {
+    for (; tried < queue.length && this.runs < maxRuns; tried++) {
       const scenario = queue[tried];
       const trace = await this.#run(scenario);
-      if (scenario.wasMissedBy(trace)) this.#missed.push(scenario);
-      if (trace.isSkipped || !(await this.#passes(scenario, trace))) continue;
+      if (!trace.injected.length && this.#dropsNames(baseline, trace)) return this.#startAgain();
+      const passed = await this.#judge(scenario, trace);
       // A race between real calls can go another way, and leave no place for a fault.
-      if (trace.injected.length === scenario.plan.size)
-        queue.push(...this.#extensions(scenario, trace));
+      if (passed?.injected.length === scenario.plan.size)
+        queue.push(...this.#extensions(scenario, passed));
     }
 
     const untried = queue.length - tried;
-    if (this.#failures.length) throw checkFailed(this.#failures, this.#runs, untried);
+    if (this.#failures.length) throw this.#error(untried);
     if (untried)
       throw new RangeError(
-        `exploreFaults needs at least ${this.#runs + untried} runs, and maxRuns is ${maxRuns}. ` +
+        `exploreFaults needs at least ${this.runs + untried} runs, and maxRuns is ${maxRuns}. ` +
           'Raise maxRuns, or lower depth, or choose fewer faults',
       );
     if (only !== undefined && only !== NO_FAULT && !queue.some(({ id }) => id === only))
@@ -110,9 +119,20 @@ class Exploration {
         `exploreFaults: only is ${show(only)}, and no scenario has that id. ` +
           'If the code has changed, leave out only',
       );
-    if (this.#missed.length && this.#missed.length === tried) throw notRepeatable(this.#missed);
-    this.#warnOfGaps(baseline);
-    return { runs: this.#runs, points: this.#points.size };
+    if (only !== NO_FAULT) this.#coverage.reportGaps(settings, baseline);
+    return { runs: this.runs, points: this.#coverage.points.size };
+  }
+
+  /** Stops knowing calls by the names that two runs with no fault do not share, such as row ids. */
+  #dropsNames({ userNames: before }: Trace, { userNames: now }: Trace): boolean {
+    const shared = new Set([...before].filter((name) => now.has(name)));
+    const differs = shared.size < before.size && shared.size < now.size;
+    if (differs) this.runner.stableNames = shared;
+    return differs;
+  }
+
+  #startAgain(): Promise<ExplorationReport> {
+    return new Exploration(this.settings, this.runner, this.runs).explore();
   }
 
   async #runWithNoFault(scenario: Scenario): Promise<Trace> {
@@ -125,46 +145,63 @@ class Exploration {
     if (trace.outcome?.status === 'rejected')
       throw rejectedWithNoFault(trace, trace.outcome.reason);
     if (!trace.points.size) throw noPoint(trace);
-    if (!(await this.#passes(scenario, trace))) throw checkFailed(this.#failures, this.#runs, 0);
+    if (!(await this.#judge(scenario, trace))) throw this.#error(0);
     return trace;
   }
 
   async #run(scenario: Scenario): Promise<Trace> {
     const { before, hangTimeout } = this.settings;
     await before?.();
-    this.#runs++;
+    this.runs++;
     const { trace, pending } = await this.runner.run(scenario);
     if (pending) throw hung(scenario, trace, pending, hangTimeout);
-    for (const key of trace.points.keys()) this.#points.add(key);
     return trace;
   }
 
-  async #passes(scenario: Scenario, trace: Trace): Promise<boolean> {
+  /** Gives the trace of the scenario's run, if that passed. */
+  async #judge(scenario: Scenario, trace: Trace): Promise<Trace | undefined> {
+    const { branches } = this.runner;
+    const failure = trace.isSkipped ? undefined : await this.#failureOf(scenario, trace);
+    // A branch that outlived its run may be to blame, so the first failure has to be seen again.
+    if (failure && !this.#failures.length && branches.hasHurried && !branches.isPatient) {
+      branches.isPatient = true;
+      await pause(branches.patience);
+      const passed = await this.#judge(scenario, await this.#run(scenario));
+      branches.isPatient = !this.#failures.length;
+      return passed;
+    }
+    this.#coverage.add(scenario, trace);
+    if (trace.isSkipped) return undefined;
+    if (!failure) this.#passed.push({ scenario, trace });
+    else if (scenario.isDoubtfulIn(trace)) this.#coverage.doubtful.push(scenario);
+    else this.#failures.push(failure);
+    return failure ? undefined : trace;
+  }
+
+  async #failureOf(scenario: Scenario, trace: Trace): Promise<FailedRun | undefined> {
     const { check } = this.settings;
     const [stuck] = trace.stuck;
     try {
-      if ((await check(trace.outcome!)) === false) throw new Error('check gave false');
-      if (!stuck) return true;
-      this.#failures.push({ scenario, trace, cause: stuck.error, failedCheck: false });
+      const result = await check(trace.outcome!);
+      if (!scenario.last) this.#isPredicate = result === true;
+      if (result === false || (this.#isPredicate && !result && result !== undefined))
+        throw new Error(`check gave ${show(result)}`);
+      return stuck && { scenario, trace, cause: stuck.error, failedCheck: false };
     } catch (cause) {
-      this.#failures.push({ scenario, trace, cause, failedCheck: true });
+      return { scenario, trace, cause, failedCheck: true };
     }
-    return false;
+  }
+
+  #error(untried: number): Error {
+    const remedies = remediesFor(this.#failures, this.#passed, !!this.settings.before);
+    return checkFailed(this.#failures, remedies, this.runs, untried);
   }
 
   #extensions(scenario: Scenario, trace: Trace): Scenario[] {
-    const { only, depth, faults } = this.settings;
-    if (only === undefined) return scenario.extensions(trace, depth, faults);
-    return scenario.extensions(trace, Infinity).filter((next) => next.leadsTo(only));
-  }
-
-  /** A pass must not be taken to cover more than it does. */
-  #warnOfGaps(baseline: Trace): void {
-    const { faults, only } = this.settings;
-    if (this.#missed.length) DEFAULT_HOST.warn(notRepeatable(this.#missed).message);
-    if (baseline.usedOtherJournal && !faults && only === undefined)
-      DEFAULT_HOST.warn(
-        'exploreFaults tried no crash: pass the app that has the undo journal as the option app',
-      );
+    const { only, depth = 1, faults } = this.settings;
+    if (only !== undefined)
+      return scenario.extensions(trace, Infinity).filter((next) => next.leadsTo(only));
+    const toTry = faults?.every(isOfUndo) ? [...LEAD_TO_UNDO, ...faults] : faults;
+    return scenario.extensions(trace, depth, toTry);
   }
 }

@@ -115,16 +115,28 @@ export class GateWatcher implements GateHooks {
     // One run serves for all the inputs.
     const isPlanned = ({ key }: Point): boolean => trial.scenario.plan.get(key) === 'throw-after';
     const point = points.find(isPlanned) ?? points[0];
-    atomic.lastGate = points.every(({ kind }) => kind === 'task') ? { point, value } : undefined;
-    if (!trial.injects('throw-after', point)) return undefined;
-    return (atomic.thrown = injectedError('throw-after'));
+    const plain = points.filter(({ kind }) => kind === 'task');
+    atomic.lastGate = undefined;
+    if (trial.injects('throw-after', point)) {
+      atomic.thrown = { error: injectedError('throw-after'), isUndoable: !plain.length };
+      return atomic.thrown.error;
+    }
+    const { position } = this;
+    // After the gate's own promises have been made, and before its caller goes on.
+    if (plain.length === points.length)
+      void Promise.resolve().then(() => (atomic.lastGate = { point, value, position }));
+    return undefined;
   }
 
-  /** What the user calls one of its inputs. */
-  labelOf(key: unknown, task: unknown): string {
-    if (typeof key === 'string') return oneLine(redact(key));
-    if (!this.#rule.single) return `${this.label}[${typeof key === 'number' ? key : '?'}]`;
-    return this.#name ?? (nameOf(task) || this.#rule.name);
+  /** What the user calls one of its inputs, or its place if that differs from run to run. */
+  labelOf(input: TaskWatcher, key: unknown, task: unknown): string {
+    const { name, single } = this.#rule;
+    let label = `${this.label}[${typeof key === 'number' ? key : '?'}]`;
+    if (typeof key === 'string') label = oneLine(redact(key));
+    else if (single) label = this.#name ?? (nameOf(task) || name);
+    return this.position.trial.isStable(label)
+      ? label
+      : `${name}(${this.#tasks.indexOf(input) + 1})`;
   }
 
   isLimitedBy({ purpose, atomic, index }: EngineTimer): boolean {

@@ -1,3 +1,4 @@
+import * as nest from '@nestjs/common';
 import { reasonsBehind } from '../gates/internal.js';
 import type { Injection } from './trace.js';
 
@@ -9,6 +10,11 @@ const ERRORS: Partial<Record<Injection, [message: string, code?: string]>> = {
   'undo-fails': ['the undo was refused', 'ECONNREFUSED'],
 };
 
+/** Nest does not log an error of this class, which it has from version 11. */
+const { IntrinsicException: Unlogged = Error } = nest as {
+  IntrinsicException?: new (message: string) => Error;
+};
+
 const injected = new WeakSet<object>();
 
 /** A gate's error counts too, if the gate failed for injected errors alone. */
@@ -17,10 +23,10 @@ export const isInjected = (error: unknown): boolean =>
 
 export function injectedError(injection: Injection): Error {
   const [message, code] = ERRORS[injection] ?? ['the process has crashed', 'ECONNRESET'];
-  // With no stack: its frames would all be ours, and an app logs one such error in every run.
+  // With no stack: its frames would all be ours.
   const limit = Error.stackTraceLimit;
   Error.stackTraceLimit = 0;
-  const error = new Error(`Injected by exploreFaults: ${message}`);
+  const error = new Unlogged(`Injected by exploreFaults: ${message}`);
   Error.stackTraceLimit = limit;
   injected.add(error);
   return code ? Object.assign(error, { code }) : error;

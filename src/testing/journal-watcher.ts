@@ -7,6 +7,8 @@ import { isAfterCrash, type Position, type Trial } from './trial.js';
 /** The journal's default `attempts`, which an app may have set to `Infinity`. */
 const MAX_FAILURES = 25;
 
+const SECOND_UNDO = 'its undo, run again a lease later in case the write was still on its way, ';
+
 interface Step {
   readonly point: Point;
   /** Whether faults may be injected into it and its undo. */
@@ -106,7 +108,8 @@ export class JournalWatcher {
       end();
     }
     step.failure = undefined;
-    trial.record(point, undefined, subject);
+    const isOwed = step.point.undone > 0 && trial.scenario.plan.get(point.key) !== 'undo-twice';
+    trial.record(point, undefined, isOwed ? SECOND_UNDO : subject);
     if (++step.point.undone === 1) return step.isExplored && trial.injects('undo-twice', point);
     // An undo that the journal repeats anyway needs no run of its own for that.
     point.possible.delete('undo-twice');

@@ -37,7 +37,7 @@ export interface ExploreFaultsOptions<T = unknown> {
   run: () => T;
   /** Your rule, called when all the work of a run has settled. It fails by throwing, or by giving `false`. */
   check: (outcome: RunOutcome<Awaited<T>>) => unknown;
-  /** The faults to try. By default, all that apply. */
+  /** The faults to try. By default, all that apply. Those of an undo bring the ones that lead to it. */
   faults?: readonly Fault[] | undefined;
   /** The most faults in one run (default 1). The faults of an undo do not count. */
   depth?: number | undefined;
@@ -55,7 +55,7 @@ export interface Settings {
   run: () => unknown;
   check: (outcome: RunOutcome) => unknown;
   faults?: readonly Fault[];
-  depth: number;
+  depth?: number;
   only?: string;
   maxRuns: number;
   hangTimeout: number;
@@ -103,7 +103,6 @@ const CHECKS: Record<keyof ExploreFaultsOptions, Check> = {
 export function readSettings(options: unknown): Settings {
   const given = checkOptions<Partial<Settings>>(options, 'exploreFaults', CHECKS);
   return {
-    depth: 1,
     maxRuns: 1000,
     hangTimeout: 10_000,
     ...given,

@@ -1,5 +1,5 @@
 import { describe } from './call-site.js';
-import type { Scenario } from './scenario.js';
+import type { Run, Scenario } from './scenario.js';
 import type { Injection, Point, PointKind, Trace } from './trace.js';
 
 /** What a failed run showed, as far as the choice of a remedy needs it. */
@@ -9,6 +9,8 @@ class Evidence {
   constructor(
     private readonly scenario: Scenario,
     readonly trace: Trace,
+    /** The runs that passed, which rule some causes out. */
+    private readonly passed: Evidence[] = [],
   ) {
     this.points = [...trace.points.values()];
   }
@@ -27,14 +29,40 @@ class Evidence {
     return this.points.filter(({ key, kind }) => kind !== 'undo' && !last?.trace.points.has(key));
   }
 
+  /** The call that got the last fault, other than that of an undo. */
+  get failedCall(): Point[] {
+    return this.trace.injected.filter(({ kind }) => kind !== 'undo').slice(-1);
+  }
+
+  /** Whether the work has failed at this call in a run that passed, so that all before it is right. */
+  hasSurvived({ key }: Point): boolean {
+    return this.passed.some((run) => run.hasFailed && run.failedCall[0]?.key === key);
+  }
+
+  /** The writes that were taken back, by an undo or an `onRejected` that no passing run vouches for. */
+  get unprovenUndos(): Point[] {
+    const undone = (run: Evidence): Point[] => run.points.filter((p) => p.landed && p.undone);
+    const howUndone = (run: Evidence, { key }: Point): string =>
+      `${key} ${run.scenario.plan.get(key) === 'lost-reply'}`;
+    const proven = new Set(this.passed.flatMap((run) => undone(run).map((p) => howUndone(run, p))));
+    return undone(this).filter((point) => !proven.has(howUndone(this, point)));
+  }
+
   /** Whether an undo of the point was tried, and failed. */
   undoFailed({ key }: Point): boolean {
-    return this.trace.events.some((event) => 'error' in event && event.point.key.startsWith(key));
+    return this.trace.events.some(
+      (event) =>
+        'error' in event && event.text.startsWith('its ') && event.point.key.startsWith(key),
+    );
   }
 
   /** The points of this kind that did their work, and were not undone. */
   standing(kind: PointKind): Point[] {
     return this.points.filter((point) => point.kind === kind && point.landed && !point.undone);
+  }
+
+  get standingWrites(): Point[] {
+    return [...this.standing('undoable'), ...this.standing('durable')];
   }
 
   get hasCrashed(): boolean {
@@ -75,6 +103,23 @@ const REMEDIES: Remedy[] = [
     weight: 'certain',
   },
   {
+    about: (run) =>
+      run
+        .faulted('durable', 'lost-reply')
+        .filter((point) => !point.undone && !run.undoFailed(point)),
+    advice: (names) =>
+      `The write of ${names} landed, but its \`isRefusal\` called the lost reply a refusal, so no undo ` +
+      'ran. Let it be true only for errors that prove that nothing was done.',
+    weight: 'certain',
+  },
+  {
+    about: (run) => run.standing('undoable').filter((point) => run.undoFailed(point)),
+    advice: (names) =>
+      `The undo of ${names} threw the error above, so its write stands. A plain undo is not tried ` +
+      'again: mend it, or make the write a DurableStep.',
+    weight: 'certain',
+  },
+  {
     about: (run) => run.faulted('undoable', 'lost-reply').filter((point) => !point.hasOnRejected),
     advice: (names) =>
       `The write of ${names} landed, but an undoable whose task rejects is not undone. Add ` +
@@ -109,9 +154,13 @@ const REMEDIES: Remedy[] = [
       "in AsyncLocalStorage) and no `result`. Put all that the undo needs in the step's input, and let it accept that the work is already undone.",
   },
   {
-    about: (run) => run.faulted('durable', 'lost-reply').filter(({ undone }) => !undone),
+    about: (run) =>
+      run.hasFailed || run.fallbacks.length
+        ? []
+        : run.failedCall.filter((p) => !p.landed && !p.inRace),
     advice: (names) =>
-      `If ${names} has an \`isRefusal\`, let it be true only for errors that prove that nothing was done.`,
+      `The work went on although ${names} failed, so nothing else was undone. Await its gate, and ` +
+      'let the error leave the atomic: a `catch` inside has to throw.',
   },
   {
     about: (run) => run.faulted('undoable', 'lost-reply'),
@@ -131,9 +180,7 @@ const REMEDIES: Remedy[] = [
   {
     about: (run) =>
       run.hasFailed
-        ? [...run.standing('undoable'), ...run.standing('durable')].filter(
-            (point) => point.inAtomic && !run.undoFailed(point),
-          )
+        ? run.standingWrites.filter((point) => point.inAtomic && !run.undoFailed(point))
         : [],
     advice: (names) =>
       `The atomic of ${names} had committed before the failure. To make several @Atomic methods all or nothing, put @Atomic() on their caller too.`,
@@ -145,19 +192,28 @@ const REMEDIES: Remedy[] = [
       'DurableStep. If it saves the result, make it a plain `await` after the last step. If it cannot be undone, as a mail cannot, move it to `afterCommit(() => ...)`.',
   },
   {
-    about: ({ trace, hasFailed }) =>
-      hasFailed ? trace.injected.filter(({ kind }) => kind !== 'undo').slice(-1) : [],
+    about: (run) => run.faulted('journal.commit', 'reject'),
+    advice: (names) =>
+      `If the save outlived the failure of ${names}, they are not in one transaction. Call ` +
+      '`await journal.commit(tx)`, with the `await`, in the transaction that saves.',
+  },
+  {
+    about: (run) =>
+      run.hasFailed && !run.standingWrites.length
+        ? run.failedCall.filter((p) => !run.hasSurvived(p))
+        : [],
     advice: (names) =>
       `What plain code did before ${names} is not undone. Give such a write an undo, or make it the ` +
       'last thing that the atomic does, with no step after it. Send mail from `afterCommit(() => ...)`.',
   },
   {
-    about: (run) => run.points.filter(({ landed, undone }) => landed && undone),
+    about: (run) => run.unprovenUndos,
     advice: (names) =>
-      `See that the undo of ${names} takes back just what was done, and that no \`catch\` does so too.`,
+      `See that the undo of ${names} takes back just what was done and returns its promise, and that no \`catch\` does so too.`,
   },
   {
-    about: (run) => run.faulted('undoable', 'reject').filter((point) => point.hasOnRejected),
+    about: (run) =>
+      run.faulted('undoable', 'reject').filter((p) => p.hasOnRejected && run.hasFailed),
     advice: onRejectedAdvice,
   },
 ];
@@ -165,8 +221,9 @@ const REMEDIES: Remedy[] = [
 const MAX_REMEDIES = 3;
 
 /** What usually mends the first of these failed runs, the likeliest first. */
-export function remediesFor(failed: { scenario: Scenario; trace: Trace }[]): string[] {
-  const runs = failed.map(({ scenario, trace }) => new Evidence(scenario, trace));
+export function remediesFor(failed: Run[], passed: Run[], hasBefore: boolean): string[] {
+  const proofs = passed.map(({ scenario, trace }) => new Evidence(scenario, trace));
+  const runs = failed.map(({ scenario, trace }) => new Evidence(scenario, trace, proofs));
   const [first] = runs;
   const fitting = REMEDIES.filter(({ about }) => about(first).length);
   // What explains every failed run is likelier than what happens to fit the first.
@@ -177,6 +234,9 @@ export function remediesFor(failed: { scenario: Scenario; trace: Trace }[]): str
   return [
     ...promiseRemedies(first.trace),
     ...chosen.map(({ about, advice }) => advice(first.list(about(first)))),
+    ...(hasBefore
+      ? []
+      : ['If `check` sees what earlier runs left, reset that in the option `before`.']),
   ];
 }
 

@@ -1,8 +1,8 @@
 import { stripVTControlCharacters } from 'node:util';
-import { describeReason } from '../gates/internal.js';
-import { promiseRemedies, remediesFor } from './remedies.js';
-import { NO_FAULT, type Scenario } from './scenario.js';
-import type { Point, Trace } from './trace.js';
+import { describeReason, redact } from '../gates/internal.js';
+import { promiseRemedies } from './remedies.js';
+import { NO_FAULT, type Run, type Scenario } from './scenario.js';
+import { STORING, type Point, type Trace } from './trace.js';
 
 /** One run that failed. */
 export interface ScenarioFailure {
@@ -25,9 +25,7 @@ export class ExplorationError extends Error {
   }
 }
 
-export interface FailedRun {
-  scenario: Scenario;
-  trace: Trace;
+export interface FailedRun extends Run {
   cause: unknown;
   /** False where `check` passed, and only a stuck undo makes the run a failure. */
   failedCheck: boolean;
@@ -45,10 +43,22 @@ const quote = (id: string): string => (/['\\]/.test(id) ? JSON.stringify(id) : `
 
 const replay = ({ id }: Scenario): string => `To replay it, add the option only: ${quote(id)}`;
 
-function idsOf(scenarios: Scenario[]): string {
+export function idsOf(scenarios: Scenario[]): string {
   const ids = scenarios.slice(0, MAX_IDS).map(({ id }) => id);
   const more = scenarios.length - ids.length;
   return indent(more ? [...ids, `and ${more} more`] : ids);
+}
+
+/** In full, since the end of one of this package's errors says what to do. */
+function linesOf(error: unknown): string[] {
+  const { message } = Object(error) as { message?: unknown };
+  const text = typeof message === 'string' ? message : describeReason(error);
+  return stripVTControlCharacters(text).split('\n').filter(Boolean).slice(0, MAX_CAUSE_LINES);
+}
+
+function errorText(error: unknown): string {
+  const { name = 'Error', message } = Object(error) as Partial<Error>;
+  return message ? redact(`${name}: ${linesOf(error).join(' ')}`) : describeReason(error);
 }
 
 function timelineOf(trace: Trace): string {
@@ -59,7 +69,7 @@ function timelineOf(trace: Trace): string {
     const isNew = point.kind !== 'undo' && !seen.has(point);
     const site = isNew && point.site?.text ? `  (${point.site.text})` : '';
     seen.add(point);
-    const error = 'error' in event ? `: ${describeReason(event.error)}` : '';
+    const error = 'error' in event ? `: ${errorText(event.error)}` : '';
     const text = `${isFault ? '>' : ' '} ${trace.nameOf(point)}: ${event.text}${error}${site}`;
     // An undo that keeps failing would fill the page.
     const same = error ? lines.findLast((line) => line.text === text) : undefined;
@@ -75,18 +85,15 @@ function timelineOf(trace: Trace): string {
 }
 
 function outcomeOf({ outcome }: Trace): string[] {
-  if (outcome?.status === 'rejected') return [`  run rejected: ${describeReason(outcome.reason)}`];
+  if (outcome?.status === 'rejected') return [`  run rejected: ${errorText(outcome.reason)}`];
   return outcome?.status === 'fulfilled' ? ['  run fulfilled'] : [];
 }
 
 function verdictOf({ trace, cause, failedCheck }: FailedRun): string {
   const stuck = trace.stuck.map(({ step }) => trace.nameOf(step)).join(', ');
-  const { message } = Object(cause) as { message?: unknown };
-  const text = typeof message === 'string' ? message : describeReason(cause);
-  const lines = stripVTControlCharacters(text).split('\n').filter(Boolean);
   return paragraphs(
     !!stuck && `The undo of ${stuck} never succeeded, so the journal would keep it as failed.`,
-    failedCheck && `Then check failed:\n${indent(lines.slice(0, MAX_CAUSE_LINES))}`,
+    failedCheck && `Then check failed:\n${indent(linesOf(cause))}`,
   );
 }
 
@@ -95,7 +102,12 @@ function adviceOf(remedies: string[]): string | false {
   return remedies.length > 0 && `${title}:\n${indent(remedies.map((remedy) => `- ${remedy}`))}`;
 }
 
-export function checkFailed(failed: FailedRun[], runs: number, untried: number): ExplorationError {
+export function checkFailed(
+  failed: FailedRun[],
+  remedies: string[],
+  runs: number,
+  untried: number,
+): ExplorationError {
   const [first, ...others] = failed;
   const { scenario, trace } = first;
   const failures = failed.map(({ scenario: { id }, cause }) => ({ id, cause }));
@@ -106,7 +118,7 @@ export function checkFailed(failed: FailedRun[], runs: number, untried: number):
       : 'exploreFaults: the run with no fault failed, so no fault was tried:',
     timelineOf(trace),
     verdictOf(first),
-    adviceOf(hasFault ? remediesFor(failed) : [...promiseRemedies(trace), CHECK_THE_SET_UP]),
+    adviceOf(hasFault ? remedies : [...promiseRemedies(trace), CHECK_THE_SET_UP]),
     trace.outcome?.status === 'crashed' && CATCH_STILL_RUNS,
     hasFault && replay(scenario),
     others.length > 0 && `These failed too:\n${idsOf(others.map((each) => each.scenario))}`,
@@ -144,14 +156,20 @@ export const noPoint = (trace: Trace): Error =>
     ),
   );
 
-export const notRepeatable = (missed: Scenario[]): Error =>
-  new Error(
-    'exploreFaults could not try these faults, because `run` did not make the same calls as ' +
-      `before. Reset all state, caches included, in \`before\`:\n${idsOf(missed)}`,
-  );
-
 /** Jest's and Vitest's fake timers both mark the function. */
 const hasFakeTimers = (): boolean => 'clock' in setTimeout || '_isMockFunction' in setTimeout;
+
+function hangAdvice(pending: string[]): string {
+  if (pending.some((work) => work.startsWith(STORING)))
+    return (
+      'The journal needs a connection of its own, and PGlite has only one. If a transaction is open ' +
+      'around that step, run the steps first, and then save in a transaction.'
+    );
+  return hasFakeTimers()
+    ? 'Fake timers are on, and exploreFaults fires only the timers of gates. Switch to real ' +
+        'ones for this test, as with jest.useRealTimers(): no time limit is waited for.'
+    : 'Give a call that may never answer a time limit, or raise hangTimeout.';
+}
 
 export function hung(scenario: Scenario, trace: Trace, pending: string[], ms: number): Error {
   const which = scenario.last ? `the run ${quote(scenario.id)}` : 'the run with no fault';
@@ -160,10 +178,7 @@ export function hung(scenario: Scenario, trace: Trace, pending: string[], ms: nu
       `exploreFaults: ${which} hangs. It had not settled after ${ms} ms (hangTimeout).`,
       timelineOf(trace),
       `Still waiting for:\n${indent(pending.length ? pending : ['the undo journal'])}`,
-      hasFakeTimers()
-        ? 'Fake timers are on, and exploreFaults fires only the timers of gates. Switch to real ' +
-            'ones for this test, as with jest.useRealTimers(): no time limit is waited for.'
-        : 'Give a call that may never answer a time limit, or raise hangTimeout.',
+      hangAdvice(pending),
       !!scenario.last && replay(scenario),
     ),
   );

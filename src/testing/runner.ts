@@ -1,7 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { promiseHooks } from 'node:v8';
+import { atomic } from '../atomic/index.js';
 import {
   currentAtomic,
+  noop,
   testing,
   type AtomicHooks,
   type GateHooks,
@@ -9,18 +11,17 @@ import {
   type TestHooks,
   type TimerPurpose,
 } from '../gates/internal.js';
-import { watchAtomic } from './atomic-watcher.js';
+import { notePromise, watchAtomic } from './atomic-watcher.js';
+import { Branches } from './branches.js';
 import { GateWatcher } from './gate-watcher.js';
 import { isInjected } from './injected-error.js';
 import { JournalWatcher } from './journal-watcher.js';
 import type { Settings } from './options.js';
+import { watchRequests } from './requests.js';
 import type { Scenario } from './scenario.js';
 import { Latencies, Scheduler } from './scheduler.js';
 import type { Trace } from './trace.js';
 import { followUpOf, isAfterCrash, Trial, type Position, type Positions } from './trial.js';
-
-/** Node publishes here just before an HTTP server in this process handles a request. */
-const HTTP_REQUEST = 'http.server.request.start';
 
 export interface RunResult {
   trace: Trace;
@@ -30,26 +31,29 @@ export interface RunResult {
 
 /**
  * Runs one scenario at a time, and is the engine's hooks meanwhile. A gate belongs to the run if it
- * is in the async context of `run`, or of an HTTP request that came in during the run.
+ * is in the async context of `run`, or of an HTTP request that the run may have sent.
  */
 export class Runner implements TestHooks {
   /** Takes every gate in the process for the run's: other transports carry no context. */
   takesAllGates = false;
   /** Whether a gate that was not the run's has been made during one. */
   sawOtherGates = false;
+  /** Set once some names have differed from run to run: those that have not. */
+  stableNames: ReadonlySet<string> | undefined;
+  readonly branches: Branches;
   readonly isInjected = isInjected;
   readonly #positions: Positions = new AsyncLocalStorage();
   readonly #latencies = new Latencies();
   readonly #journals = new WeakMap<Trial, JournalWatcher>();
   #root: Position | undefined;
-
-  /** Also between runs, since a connection that is kept alive keeps the position of its last request. */
-  readonly #onRequest = (): void => this.#positions.enterWith(this.#root);
+  #stopWatching: (() => void)[] = [];
 
   constructor(
     private readonly settings: Settings,
     private readonly appJournal: object | undefined,
-  ) {}
+  ) {
+    this.branches = new Branches(settings.hangTimeout);
+  }
 
   install(): void {
     if (testing.hooks)
@@ -57,25 +61,39 @@ export class Runner implements TestHooks {
         'exploreFaults is already running in this process. Await one call before the next, and ' +
           'do not use test.concurrent. If an earlier test ran out of time, give it a longer timeout',
       );
+    // Until a process's first `atomic`, each write holds its context in a `then` that may never go on.
+    void atomic(noop);
     testing.hooks = this;
-    subscribe(HTTP_REQUEST, this.#onRequest);
+    this.#stopWatching = [
+      watchRequests(
+        () => !!this.#positions.getStore(),
+        // Also between runs: a connection that is kept alive keeps the position of its last request.
+        (isForeign) => this.#positions.enterWith(isForeign ? undefined : this.#root),
+      ),
+      promiseHooks.createHook({
+        init: (promise, parent) => this.#onPromise(promise, parent),
+        before: (promise) => this.branches.end(promise),
+        settled: (promise) => this.branches.end(promise),
+      }) as () => void,
+    ];
   }
 
   uninstall(): void {
     testing.hooks = undefined;
-    unsubscribe(HTTP_REQUEST, this.#onRequest);
+    for (const stop of this.#stopWatching) stop();
     this.#positions.disable();
   }
 
   async run(scenario: Scenario): Promise<RunResult> {
     const { hangTimeout } = this.settings;
     const scheduler = new Scheduler(this.#latencies, hangTimeout, scenario.plan.size > 0);
-    const trial = new Trial(scenario, scheduler, this.#positions);
+    const trial = new Trial(scenario, scheduler, this.#positions, this.stableNames);
     const { trace } = trial;
     const journal = new JournalWatcher(trial, this.appJournal);
     this.#journals.set(trial, journal);
     const root = (this.#root = { trial, role: 'main' });
     let hasSettled = false;
+    this.branches.startRun();
     try {
       hasSettled = await scheduler.endsInTime(async () => {
         const end = scheduler.track({ describe: () => 'run itself' });
@@ -84,7 +102,10 @@ export class Runner implements TestHooks {
           end();
         });
         do await scheduler.settled();
-        while (!trial.isOver && (await journal.recover()));
+        while (
+          !trial.isOver &&
+          ((await this.branches.wait(this.#latencies.hung.size > 0)) || (await journal.recover()))
+        );
       });
       if (trial.hasCrashed) trace.outcome = { status: 'crashed' };
       return hasSettled ? { trace } : { trace, pending: scheduler.pending };
@@ -152,6 +173,13 @@ export class Runner implements TestHooks {
   journalCommit(): void {
     const position = this.#position();
     if (position) this.#journalOf(position).journalCommit(position);
+  }
+
+  #onPromise(promise: object, parent: object | undefined): void {
+    const position = this.#positions.getStore();
+    if (position?.role !== 'main' || position.trial.isOver) return;
+    this.branches.add(promise, parent);
+    notePromise(position, promise, parent);
   }
 
   /** What a finished run left running is let be, unless that run has crashed. */

@@ -16,10 +16,10 @@ const INJECTIONS: readonly Injection[] = [
 export const NO_FAULT = 'no-fault';
 const AND_THEN = ' + ';
 
-const faultOf = (injection: Injection): Fault =>
+export const faultOf = (injection: Injection): Fault =>
   injection === 'crash-before' || injection === 'crash-after' ? 'crash' : injection;
 
-const isOfUndo = (injection: Injection): boolean => injection.startsWith('undo-');
+export const isOfUndo = (injection: Injection | Fault): boolean => injection.startsWith('undo-');
 
 /** One more fault, at a point of the run that `parent` gave. */
 interface Extension {
@@ -27,6 +27,12 @@ interface Extension {
   readonly trace: Trace;
   readonly injection: Injection;
   readonly point: Point;
+}
+
+/** A scenario, and what happened in its run. */
+export interface Run {
+  readonly scenario: Scenario;
+  readonly trace: Trace;
 }
 
 /** The faults of one run. Each scenario but the first adds one fault to an earlier one. */
@@ -58,6 +64,16 @@ export class Scenario {
     if (!this.last || this.last.parent.last) return false;
     const { kind, inRace, key } = this.last.point;
     return kind !== 'undo' && !inRace && !trace.points.has(key);
+  }
+
+  /** Whether its run may have failed only because the code cannot throw where it was made to. */
+  isDoubtfulIn(trace: Trace): boolean {
+    const { last } = this;
+    if (!last) return trace.isDoubtful;
+    return (
+      (last.injection === 'throw-after' && !!last.point.mayBeLast) ||
+      last.parent.isDoubtfulIn(trace)
+    );
   }
 
   /** The scenarios that add one fault to this one, whose run gave `trace`. */

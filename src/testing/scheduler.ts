@@ -7,9 +7,9 @@ import { noop, type TimerPurpose } from '../gates/internal.js';
 const { setImmediate, setTimeout, clearTimeout } = timers;
 
 /** How long calls may all be silent before they count as hung, beyond twice the slowest so far. */
-const GRACE_MS = 500;
+export const GRACE_MS = 500;
 /** The same, for calls that have hung in an earlier run. */
-const SHORT_GRACE_MS = 10;
+export const SHORT_GRACE_MS = 10;
 
 /** Something that a run has started, and that has not ended. */
 export interface Work {
@@ -245,5 +245,8 @@ export class Scheduler {
     });
   }
 }
+
+export const pause = (ms: number): Promise<void> =>
+  new Promise((resolve) => setTimeout(resolve, ms));
 
 export const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));

@@ -12,7 +12,7 @@ import { describe } from './call-site.js';
 import type { GateWatcher } from './gate-watcher.js';
 import { injectedError } from './injected-error.js';
 import { nextTurn, type Work } from './scheduler.js';
-import type { Point, PointKind } from './trace.js';
+import { STORING, type Point, type PointKind } from './trace.js';
 import { followUpOf, isAfterCrash, type Trial } from './trial.js';
 
 type Listener = (outcome: unknown) => void;
@@ -47,6 +47,7 @@ export class TaskWatcher implements TaskHooks, Work {
   }
 
   describe(): string {
+    if (this.#kind === 'durable' && !this.point) return describe(STORING, this.#gate.site);
     return describe(this.point?.label ?? `a task of ${this.#gate.label}`, this.#gate.site);
   }
 
@@ -94,7 +95,7 @@ export class TaskWatcher implements TaskHooks, Work {
     }
     // The source tells apart the steps of two branches, which may start in either order.
     const source = isFunction(task) ? Function.prototype.toString.call(task) : '';
-    const point = this.#addPoint(kind, this.#gate.labelOf(this.#job.key, task), source);
+    const point = this.#addPoint(kind, this.#gate.labelOf(this, this.#job.key, task), source);
     point.hasOnRejected = hasOnRejected;
     this.#trial.mayThrow('reject', point);
   }

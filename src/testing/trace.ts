@@ -25,6 +25,8 @@ export interface Point {
   /** Whether its gate may not need it, depending on how fast the other inputs are. */
   inRace?: boolean;
   hasOnRejected?: boolean;
+  /** Whether it may be the last thing that its `atomic` does, so that nothing can throw after it. */
+  mayBeLast?: boolean;
 }
 
 /** A line of the timeline. */
@@ -55,16 +57,23 @@ export class Trace {
   readonly recovered = new Set<Point>();
   /** Where each call was made, by its key. */
   readonly sites = new Map<string, CallSite | undefined>();
+  /** The names and keys by which its calls were told apart. */
+  readonly userNames = new Set<string>();
   readonly stuck: StuckUndo[] = [];
   outcome: RunOutcome | undefined;
   /** Set if the function of an outermost `atomic` threw. */
   hasRolledBack = false;
-  /** Set if the user's code caught the error of a `throw-after`, so that the run proves nothing. */
+  /** Set if the user's code went on from the error of a `throw-after`, so that the run proves nothing. */
   isSkipped = false;
+  /** Set if a right program could fail the run, since its `throw-after` may be impossible. */
+  isDoubtful = false;
   /** Set if a journal was used that `app` does not have, so that no crash could be tried. */
   usedOtherJournal = false;
   readonly #counts = new Map<string, number>();
   #names: Map<string, string> | undefined;
+
+  /** `earlier` is the run that this one repeats until its last fault. */
+  constructor(private readonly earlier: Trace | undefined) {}
 
   /** Numbers the calls that have the same `identity`. */
   keyFor(identity: string): string {
@@ -75,26 +84,33 @@ export class Trace {
 
   /** The label, with a number if other points share it. It is for a run that has ended. */
   nameOf({ key, kind, label }: Point): string {
-    this.#names ??= namesOf([...this.points.values()]);
-    return this.#names.get(kind === 'undo' ? key.slice(0, -UNDO_SUFFIX.length) : key) ?? label;
+    return this.#named().get(kind === 'undo' ? key.slice(0, -UNDO_SUFFIX.length) : key) ?? label;
+  }
+
+  /** A point keeps the name that it has in the earlier run, from which the scenario's id is made. */
+  #named(): Map<string, string> {
+    if (this.#names) return this.#names;
+    const names = new Map(this.earlier && this.earlier.#named());
+    const taken = new Set(names.values());
+    const { compare } = new Intl.Collator('en', { numeric: true });
+    const placeOf = ({ site, key }: Point): string => `${site?.place} ${key}`;
+    const fresh = [...this.points.values()].filter((p) => p.kind !== 'undo' && !names.has(p.key));
+    for (const label of new Set(fresh.map((point) => point.label))) {
+      const alike = fresh.filter((point) => point.label === label);
+      // By place in the source: branches that run side by side can start their calls in any order.
+      alike.sort((a, b) => compare(placeOf(a), placeOf(b)));
+      let number = taken.has(label) ? 1 : 0;
+      for (const { key } of alike) {
+        while (taken.has(`${label}#${++number}`));
+        names.set(key, alike.length > 1 || number > 1 ? `${label}#${number}` : label);
+      }
+    }
+    return (this.#names = names);
   }
 }
 
 /** The key of a durable undo is that of its step, and this. */
 export const UNDO_SUFFIX = ':undo';
 
-function namesOf(points: Point[]): Map<string, string> {
-  const byLabel = new Map<string, Point[]>();
-  for (const point of points.filter(({ kind }) => kind !== 'undo'))
-    if (!byLabel.get(point.label)?.push(point)) byLabel.set(point.label, [point]);
-  const names = new Map<string, string>();
-  const { compare } = new Intl.Collator('en', { numeric: true });
-  const placeOf = ({ site, key }: Point): string => `${site?.text} ${key}`;
-  for (const [label, alike] of byLabel) {
-    if (alike.length < 2) continue;
-    // By place in the source: branches that run side by side can start their calls in any order.
-    alike.sort((a, b) => compare(placeOf(a), placeOf(b)));
-    alike.forEach(({ key }, index) => names.set(key, `${label}#${index + 1}`));
-  }
-  return names;
-}
+/** What a run waits for while a durable step is not yet a point. */
+export const STORING = 'the journal to store a durable step';

@@ -42,7 +42,7 @@ const TEXTS: Partial<Record<Injection, string>> = {
 
 /** One run of the user's code, under the faults of one scenario. */
 export class Trial {
-  readonly trace = new Trace();
+  readonly trace: Trace;
   /** The outermost `atomic`s whose functions still run. */
   readonly openAtomics = new Map<object | undefined, OpenAtomic>();
   /** The gates that one input can decide, and that were given a running promise. */
@@ -54,7 +54,17 @@ export class Trial {
     readonly scenario: Scenario,
     readonly scheduler: Scheduler,
     readonly positions: Positions,
-  ) {}
+    private readonly stableNames: ReadonlySet<string> | undefined,
+  ) {
+    this.trace = new Trace(scenario.last?.trace);
+  }
+
+  /** Notes a name or key of the user's, and says whether a call can be known by it in every run. */
+  isStable(name: string): boolean {
+    const isStable = this.stableNames?.has(name) ?? true;
+    if (isStable) this.trace.userNames.add(name);
+    return isStable;
+  }
 
   /** Until its last fault, a run repeats an earlier one, whose stacks serve for both. */
   captureSite(): CallSite | undefined {

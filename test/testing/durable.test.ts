@@ -19,6 +19,7 @@ const tenant = new AsyncLocalStorage();
 /** What the steps do, by the name in their input. Each test adds its own. */
 const behaviours = {};
 const calls = [];
+let refusesAll = false;
 
 class Write extends DurableStep {
   run(input, context) {
@@ -32,7 +33,7 @@ class Write extends DurableStep {
   }
 }
 
-@Durable('charge', { isRefusal: (error) => error instanceof Declined })
+@Durable('charge', { isRefusal: (error) => error instanceof Declined || refusesAll })
 class Charge extends Write {}
 
 @Durable('reserve', { isPermanent: () => true })
@@ -126,6 +127,7 @@ describe('a forgotten journal.commit', () => {
     const error = await failureOf(place);
     expect(idsOf(error)).toEqual(['crash-before@commit']);
     expect(remedyOf(error)).toContain('`await journal.commit(tx)`');
+    expect(error.message).toMatch(/run by recovery, succeeded\n.* run again a lease later/);
   });
 
   test('is not found without app, and a warning says so', async () => {
@@ -167,6 +169,7 @@ describe('a durable undo that refunds twice', () => {
   test.each([
     [undefined, 'lost-reply@charge'],
     [['throw-after', 'undo-twice'], 'throw-after@charge + undo-twice@charge'],
+    [['undo-twice'], 'lost-reply@charge'],
   ])('is found with the faults %p', async (faults, id) => {
     const undo = ({ id }) => cards.keys.has(id) && refunds++;
     const place = checkout(() => charge({ run, undo }));
@@ -271,6 +274,39 @@ describe('a mail sent before the transaction', () => {
   test('passes in afterCommit', () => explore(place(afterCommit), { check }));
 });
 
+test('an isRefusal that is too wide is named as the cause', async () => {
+  refusesAll = true;
+  closeLater(() => (refusesAll = false));
+  const error = await failureOf(checkout(charge), { faults: ['lost-reply'] });
+  expect(remedyOf(error)).toContain('its `isRefusal` called the lost reply a refusal');
+});
+
+test('a save in another transaction than journal.commit is named as the cause', async () => {
+  const commit = () => db.transaction((tx) => app.get(UndoJournal).commit(tx));
+  const run = () =>
+    atomic(() =>
+      step(charge())
+        .then(() => insert(db))
+        .then(commit),
+    );
+  const error = await failureOf(run, { faults: ['reject'] });
+  expect(remedyOf(error)).toContain('in the transaction that saves');
+});
+
+test('a step inside a transaction of PGlite is named as the cause of the hang', async () => {
+  let giveUp, placing;
+  const stuck = new Promise((_, reject) => (giveUp = reject));
+  const run = () =>
+    (placing = atomic(() => db.transaction(() => Promise.race([step(charge()), stuck]))));
+  const error = await failureOf(run, { hangTimeout: 100 });
+  giveUp(error);
+  await reasonOf(placing);
+  await db.query('DELETE FROM promise_logic_undo');
+  expect(error.message).toMatch(
+    /the journal to store a durable step \(test[^]*PGlite has only one/,
+  );
+});
+
 describe('a right program passes', () => {
   const declining = { run: () => Promise.reject(new Declined()), undo() {} };
 
@@ -281,7 +317,7 @@ describe('a right program passes', () => {
     ['with an optional', () => and([charge(), optional(reserve())])],
     ['with a caught failure', () => step(charge()).then(() => step(reserve()).catch(() => {}))],
   ])('%s', async (_, work) => {
-    const { runs } = await explore(() => atomic(() => work().then(save)));
+    const { runs } = await explore(() => atomic(() => work().then(save)), { depth: 1 });
     expect(runs).toBeGreaterThan(10);
   });
 

@@ -1,11 +1,12 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { hasSubscribers } from 'node:diagnostics_channel';
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
-import { Body, Controller, Post } from '@nestjs/common';
+import { Body, Controller, Logger, Post } from '@nestjs/common';
 import {
   and,
   Atomic,
@@ -33,6 +34,7 @@ import {
   reset,
   save,
   stock,
+  warningsOf,
 } from './support/shop.js';
 
 afterEach(() => {
@@ -155,7 +157,8 @@ describe('the faults', () => {
     const seen = new Set();
     const note = () => seen.add(tenant.getStore());
     const charge = undoable(note, note, { onRejected: note });
-    await explore(() => tenant.run('acme', () => or([charge, charge], { hedge: timeout })));
+    const run = () => tenant.run('acme', () => or([charge, charge], { hedge: timeout }));
+    await explore(run, { depth: 1 });
     expect([...seen]).toEqual(['acme']);
   });
 });
@@ -226,6 +229,13 @@ describe('the report', () => {
     expect(await namesOfThePayment(5, 0)).toEqual(['reject@step#1']);
   });
 
+  test('a call has the same name in the id and in the timeline', async () => {
+    const run = () => step(() => cards.add('order-1')).then(() => step(() => save()));
+    const error = await failureOf(run, { check: () => cards.size === 1 });
+    expect(idsOf(error)).toEqual(['reject@step#1']);
+    expect(error.message).toContain('> step#1: failed');
+  });
+
   test('a key that holds a password does not reach the message', async () => {
     const replicas = new Map([['redis://app:hunter2@127.0.0.1', read]]);
     const [id] = await scenariosOf(() => and(replicas));
@@ -272,6 +282,16 @@ describe('it rejects, and says why,', () => {
     expect(error.message).toMatch(/did not make the same calls[^]*reject@read/);
   });
 
+  test.each([[['late']], [['undo-twice']], [['late', 'undo-fails']]])(
+    'if no call can have any of the faults %p',
+    async (faults) => {
+      const error = await failureOf(() => step(read), { faults });
+      expect(error.message).toBe(
+        `exploreFaults tried no fault: it found no call that can have ${faults.join(' or ')}`,
+      );
+    },
+  );
+
   test('if before throws', async () => {
     const cause = new Error('No database');
     expect(await failureOf(rightCheckout, { before: () => Promise.reject(cause) })).toBe(cause);
@@ -309,6 +329,79 @@ test('it warns of the faults that a cache kept it from trying', async () => {
   let token;
   await explore(() => (token ??= and({ login: read })).then(rightCheckout));
   expect(warn.mock.calls).toEqual([['%s', expect.stringMatching(/`before`:\n +reject@login$/)]]);
+});
+
+test('it warns of a listed fault that no call can have', async () => {
+  expect(await warningsOf(() => step(read), { faults: ['reject', 'late'] })).toEqual([
+    'exploreFaults found no call that can have late',
+  ]);
+});
+
+test('a 0 or null from check fails a run only if check gave true with no fault', async () => {
+  for (const no of [0, null]) {
+    const check = ({ status }) => status === 'fulfilled' || no;
+    expect((await failureOf(rightCheckout, { check })).message).toContain(`check gave ${no}`);
+  }
+  await explore(rightCheckout, { check: () => orders.size });
+  await explore(rightCheckout, { check: ({ value }) => (orders.size ? !value : undefined) });
+});
+
+describe('names and keys that differ from run to run', () => {
+  let serial = 0;
+  const place = (charge) => () =>
+    atomic(async () => {
+      await step(charge, { name: `charge ${randomUUID()}` });
+      await or(new Map([++serial, ++serial].map((id) => [id, read])));
+      await step(stock.write(), { name: 'reserve' });
+      await save();
+    });
+
+  test('give way to the place of the call', async () => {
+    expect(await warningsOf(place(cards.write()))).toEqual([]);
+    expect((await explore(place(cards.write()))).points).toBe(4);
+  });
+
+  test('are not in the id, which can be replayed', async () => {
+    const run = place(undoable(() => cards.add('order-1'), reset));
+    const only = 'lost-reply@step(1)';
+    expect(idsOf(await failureOf(run))).toEqual([only]);
+    expect(idsOf(await failureOf(run, { only }))).toEqual([only]);
+  });
+});
+
+describe('a branch that is still going when run rejects', () => {
+  const book = (key, ms, write = cards.write(key)) =>
+    sleep(ms).then(() => atomic(() => step(write, { name: key }).then(() => orders.add(key))));
+
+  test('is waited for, with its finally', async () => {
+    let open = 0;
+    const locked = async (...args) => {
+      open++;
+      try {
+        await book(...args);
+      } finally {
+        await sleep(3);
+        open--;
+      }
+    };
+    const check = () => (paidOncePerOrder(), expect(open).toBe(0));
+    const run = () => Promise.all([locked('a', 0), locked('b', 20)]);
+    expect(await explore(run, { check })).toEqual({ runs: 7, points: 2 });
+  });
+
+  test('is judged in its own run', async () => {
+    const twice = () => (cards.size || cards.add('again'), cards.add('b'));
+    const run = () => Promise.all([book('a', 0), book('b', 20, undoable(twice, reset))]);
+    expect(idsOf(await failureOf(run, { faults: ['reject'] }))).toEqual(['reject@a']);
+  });
+
+  test('is not flagged if it looks like a promise that never settles', async () => {
+    // The first run leaves one `then` for ever, and the second one that goes on.
+    const run = () => Promise.all([book('a', 0).then(() => void never().then(read)), slow()]);
+    const slow = () => (cards.add('b'), new Promise((done) => setTimeout(done, 60)).then(save));
+    const report = await explore(run, { faults: ['reject'], hangTimeout: 2000 });
+    expect(report.points).toBe(1);
+  });
 });
 
 describe('what belongs to a run', () => {
@@ -358,6 +451,33 @@ describe('what belongs to a run', () => {
     const json = { isRight: true };
     expect((await explore(() => fetchFrom('/orders', { method: 'POST', json }))).runs).toBe(8);
     expect([...outcomes]).toEqual(['fulfilled']);
+  });
+
+  test('is not a request that other code in the process sends meanwhile', async () => {
+    const { app, request: fetchFrom } = await boot({ controllers: [OrdersController] });
+    const json = { isRight: true };
+    const post = () => request(app.getHttpServer()).post('/orders').send(json);
+    let isOver = false;
+    const exploring = explore(() => sleep(20).then(post), { check() {} }).finally(
+      () => (isOver = true),
+    );
+    const statuses = new Set();
+    while (!isOver) {
+      statuses.add((await post()).status);
+      statuses.add((await fetchFrom('/orders', { method: 'POST', json })).status);
+    }
+    expect([...statuses]).toEqual([201]);
+    expect(await exploring).toEqual({ runs: 8, points: 2 });
+  });
+
+  test('is not logged by Nest, where it ends in an injected error', async () => {
+    const { app } = await boot({ controllers: [OrdersController] });
+    const logged = jest.spyOn(Logger.prototype, 'error');
+    const run = () => request(app.getHttpServer()).post('/orders').send({ isRight: true });
+    const statuses = [];
+    await explore(run, { only: 'reject@pay', check: ({ value }) => statuses.push(value.status) });
+    expect(statuses).toEqual([201, 500]);
+    expect(logged).not.toHaveBeenCalled();
   });
 
   test('is every gate in the process, where the request comes by another transport', async () => {

@@ -15,6 +15,7 @@ import {
   remedyOf,
   save,
   stock,
+  warningsOf,
 } from './support/shop.js';
 
 muteWarnings();
@@ -196,7 +197,12 @@ describe('a fallback whose own undo is wrong', () => {
       await save();
     });
 
-  test('is out of reach of one fault', () => explore(place(cards)));
+  test('is out of reach of one fault, and a warning says so', async () => {
+    expect(await warningsOf(place(cards))).toEqual([
+      expect.stringMatching(/never failed backup, .* Set depth: 2/),
+    ]);
+    expect(await warningsOf(place(cards), { depth: 1 })).toEqual([]);
+  });
 
   test('is found at depth 2', async () => {
     const error = await failureOf(place(cards), { depth: 2 });
@@ -231,6 +237,86 @@ describe('a refund in a catch, as well as in an undo', () => {
       place(() => {}),
       options,
     ));
+});
+
+describe('a catch that throws another error', () => {
+  const place =
+    (charge, onFailure = () => {}) =>
+    () =>
+      atomic(async () => {
+        let key;
+        try {
+          key = await step(charge, { name: 'pay' });
+          await save();
+        } catch {
+          await onFailure(key);
+          throw new Error('Bad gateway');
+        }
+      });
+  const charge = () => cards.add('order-1');
+
+  test('does not hide a wrong undo', async () => {
+    const wrong = undoable(charge, () => {}, { onRejected: () => cards.cancel('order-1') });
+    const error = await failureOf(place(wrong));
+    expect(idsOf(error)).toEqual(['throw-after@pay']);
+    expect(remedyOf(error)).toMatch(/^See that the undo of pay/);
+    expect(error.message).not.toContain('plain code');
+  });
+
+  test('passes with a right one', async () => {
+    expect(await warningsOf(place(cards.write()))).toEqual([]);
+  });
+
+  test('gets only a warning around a plain task, which the catch may take back', async () => {
+    expect(await warningsOf(place(charge, (key) => cards.cancel(key)))).toEqual([
+      expect.stringMatching(/cannot judge[^]*throw-after@pay$/),
+    ]);
+  });
+});
+
+describe('the last step of an atomic, with no undo', () => {
+  test.each([
+    ['an await', save],
+    ['an await of a plain value', () => orders.keys.add('order-1')],
+  ])('is found before %s, although its value is returned', async (_, save) => {
+    const error = await failureOf(() =>
+      atomic(async () => {
+        const id = await step(() => cards.add('order-1'), { name: 'pay' });
+        await save();
+        return id;
+      }),
+    );
+    expect(idsOf(error)).toEqual(['throw-after@pay']);
+  });
+
+  const saveInStep = async (task) => step(task, { name: 'save' });
+  const place = (task) => () => atomic(async () => (await pay(), saveInStep(task)));
+
+  test('passes if it is the save', async () => {
+    expect(await warningsOf(place(save))).toEqual([]);
+    expect(await warningsOf(place(() => void save()))).toEqual([
+      expect.stringMatching(/cannot judge[^]*throw-after@save$/),
+    ]);
+  });
+});
+
+test('an undo that throws is named as the cause, with its whole error', async () => {
+  const error = new TypeError(`${'x'.repeat(200)} is not a function`);
+  const charge = undoable(
+    () => cards.add('order-1'),
+    () => Promise.reject(error),
+  );
+  const run = () => and({ charge, stock: stock.write() }, { onUndoError() {} }).then(save);
+  const failure = await failureOf(run);
+  expect(remedyOf(failure)).toMatch(/^The undo of charge .* threw the error above/);
+  expect(failure.message).toContain(error.message);
+});
+
+test('a failure that is swallowed is named as the cause', async () => {
+  const run = () => atomic(() => pay().then(() => reserve().then(save, () => {})));
+  const error = await failureOf(run);
+  expect(remedyOf(error)).toMatch(/^The work went on although reserve .* failed/);
+  expect(error.message).not.toContain('The `onRejected`');
 });
 
 describe('work that no atomic holds together', () => {

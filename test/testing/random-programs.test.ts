@@ -74,6 +74,7 @@ test('a random right program passes', async () => {
   const program = fc.array(node, { minLength: 1, maxLength: 2 });
   const property = fc.asyncProperty(program, async (nodes) => {
     await exploreFaults({
+      depth: 1,
       before: () => standing.clear(),
       run: () =>
         atomic(async () => {

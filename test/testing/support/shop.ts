@@ -1,5 +1,5 @@
 // Fakes of the systems behind a checkout, and the rule that every program in these tests must keep.
-import { expect } from '@jest/globals';
+import { expect, jest } from '@jest/globals';
 import { undoable } from 'nestjs-promise-logic';
 import { exploreFaults } from 'nestjs-promise-logic/testing';
 import { reasonOf } from '../../support/async.js';
@@ -46,6 +46,17 @@ export const explore = (run, options = {}) =>
   exploreFaults({ before: reset, run, check: paidOncePerOrder, ...options });
 
 export const failureOf = (run, options = {}) => reasonOf(explore(run, options));
+
+/** The warnings of an exploration that passes. */
+export async function warningsOf(run, options = {}) {
+  const warn = jest.spyOn(console, 'warn').mockImplementation(() => {});
+  try {
+    await explore(run, options);
+    return warn.mock.calls.map(([, message]) => message);
+  } finally {
+    warn.mockRestore();
+  }
+}
 
 export const idsOf = (error) => error.failures.map(({ id }) => id);
 
