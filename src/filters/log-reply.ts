@@ -1,13 +1,14 @@
 import { describeForLog } from '../logging/describe.js';
 import { logger, traceForLog } from '../logging/logger.js';
 import { PromiseLogicError } from '../gates/index.js';
-import { drawTree, oneLine, summarize } from '../gates/internal.js';
+import { drawTree, oneLine, summarize, testing } from '../gates/internal.js';
 import type { CallSite } from './call-site.js';
 import { httpStatusOf } from './own-errors.js';
 import type { Failure, Reply } from './reply.js';
 
 /** Logs a failure that is the server's fault, or that no caller will hear of. */
 export function logReply(error: Failure, { status, message, own }: Reply, site: CallSite): void {
+  if (testing.hooks?.isInjected(error)) return;
   const line = (): string =>
     `${oneLine(site.name)} failed: ` +
     (error instanceof PromiseLogicError

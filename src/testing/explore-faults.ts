@@ -88,13 +88,8 @@ class Exploration {
     const first = new Scenario();
     const baseline = await this.#runWithNoFault(first);
     const queue = this.#extensions(first, baseline);
-    // An id may know a call by its place, which takes a second run to find out.
-    if (
-      only &&
-      only !== NO_FAULT &&
-      !queue.length &&
-      this.#dropsNames(baseline, await this.#run(first))
-    )
+    // Which calls are known by their place, as in `and(2)`, takes a second run to find out.
+    if (only?.match(/\(\d+\)/) && this.#dropsNames(baseline, await this.#run(first)))
       return this.#startAgain();
     let tried = 0;
     for (; tried < queue.length && this.runs < maxRuns; tried++) {

@@ -39,6 +39,12 @@ class Evidence {
     return this.passed.some((run) => run.hasFailed && run.failedCall[0]?.key === key);
   }
 
+  /** Whether this run crashed, and recovery undid the same step after a crash that passed. */
+  recovers({ key, landed }: Point): boolean {
+    const isAlike = (run: Evidence): boolean => run.trace.points.get(key)?.landed === landed;
+    return this.hasCrashed && this.passed.some((run) => run.hasCrashed && isAlike(run));
+  }
+
   /** The writes that were taken back, by an undo or an `onRejected` that no passing run vouches for. */
   get unprovenUndos(): Point[] {
     const undone = (run: Evidence): Point[] => run.points.filter((p) => p.landed && p.undone);
@@ -142,13 +148,14 @@ const REMEDIES: Remedy[] = [
     weight: 'strong',
   },
   {
-    about: (run) => run.points.filter(({ kind, undone }) => kind === 'durable' && undone > 1),
+    about: (run) =>
+      run.points.filter((p) => p.kind === 'durable' && p.undone > 1 && !run.recovers(p)),
     advice: (names) =>
       `The undo of ${names} ran twice, as a durable undo may, even where its run never happened. ` +
       "Make it idempotent: send the step's `id` with the write, and undo only what still stands under that id.",
   },
   {
-    about: ({ trace }) => [...trace.recovered],
+    about: (run) => [...run.trace.recovered].filter((point) => !run.recovers(point)),
     advice: (names) =>
       `Recovery ran the undo of ${names}. It has no request, no async context (such as a tenant ` +
       "in AsyncLocalStorage) and no `result`. Put all that the undo needs in the step's input, and let it accept that the work is already undone.",
@@ -192,7 +199,7 @@ const REMEDIES: Remedy[] = [
       'DurableStep. If it saves the result, make it a plain `await` after the last step. If it cannot be undone, as a mail cannot, move it to `afterCommit(() => ...)`.',
   },
   {
-    about: (run) => run.faulted('journal.commit', 'reject'),
+    about: (run) => run.failedCall.filter(({ kind }) => kind === 'journal.commit'),
     advice: (names) =>
       `If the save outlived the failure of ${names}, they are not in one transaction. Call ` +
       '`await journal.commit(tx)`, with the `await`, in the transaction that saves.',

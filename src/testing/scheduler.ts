@@ -34,6 +34,8 @@ export interface EngineTimer {
   readonly index: number;
   readonly dueAt: number;
   readonly fire: () => void;
+  /** Set if firing another one did nothing but set this one, as a hedge with no budget left does. */
+  isRepeat?: boolean;
 }
 
 /** A call whose answer is held back. */
@@ -202,10 +204,16 @@ export class Scheduler {
   }
 
   #fireEarliest(test: (timer: EngineTimer) => boolean): boolean {
-    const [timer] = [...this.#timers.values()].filter(test).sort((a, b) => a.dueAt - b.dueAt);
+    const [timer] = [...this.#timers.values()]
+      .filter((each) => !each.isRepeat && test(each))
+      .sort((a, b) => a.dueAt - b.dueAt);
     if (!timer) return false;
     this.#now = Math.max(this.#now, timer.dueAt);
+    const [work, timersSet] = [this.#work.size, this.#timersSet];
     timer.fire();
+    for (const each of this.#timers.values())
+      if (each.index >= timersSet && each.purpose === 'gate')
+        each.isRepeat = this.#work.size === work;
     return true;
   }
 

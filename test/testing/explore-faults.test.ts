@@ -470,13 +470,19 @@ describe('what belongs to a run', () => {
     expect(await exploring).toEqual({ runs: 8, points: 2 });
   });
 
-  test('is not logged by Nest, where it ends in an injected error', async () => {
-    const { app } = await boot({ controllers: [OrdersController] });
+  test.each([
+    ['throw-after@pay', 500],
+    ['reject@pay', 502],
+  ])('is not logged, where it ends in the error of %s', async (only, status) => {
+    const { app } = await boot({
+      imports: [PromiseLogicModule.forRoot()],
+      controllers: [OrdersController],
+    });
     const logged = jest.spyOn(Logger.prototype, 'error');
     const run = () => request(app.getHttpServer()).post('/orders').send({ isRight: true });
     const statuses = [];
-    await explore(run, { only: 'reject@pay', check: ({ value }) => statuses.push(value.status) });
-    expect(statuses).toEqual([201, 500]);
+    await explore(run, { only, check: ({ value }) => statuses.push(value.status) });
+    expect(statuses).toEqual([201, status]);
     expect(logged).not.toHaveBeenCalled();
   });
 

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { expect, jest, test } from '@jest/globals';
 import {
+  adaptiveHedge,
   allSettled,
   And,
   and,
@@ -45,6 +46,7 @@ const pay = () => step(cards.write());
 const read = async () => 'value';
 const notify = () => mails.add('order-1');
 const untilAborted = ({ signal }) => sleep(60_000, 'value', { signal });
+const hedge = adaptiveHedge();
 const tenant = new AsyncLocalStorage();
 
 /** An atomic that pays, does `work`, and saves. */
@@ -130,6 +132,8 @@ const PROGRAMS = {
       const backup = async () => step(backupCards.write(tenant.getStore().length));
       return atomic(() => or([cards.write(), backup], { hedge: timeout }).then(save));
     }),
+  'an adaptive hedge, whose budget runs out': () =>
+    or({ a: cards.write('a'), b: cards.write('b'), c: cards.write('c') }, { hedge }).then(save),
   'a race of writes': () => race([cards.write(), backupCards.write()]).then(save),
   'a xor of writes': () => xor([cards.write(), () => Promise.reject(new Error('No'))]).then(save),
   'a caught failure': between(() => step(notify).catch(() => {})),
