@@ -29,14 +29,19 @@ function toJSON(): never {
 }
 
 class WrappedInput implements Wrapped {
+  // `toJSON` comes first, as in an undoable.
   readonly toJSON = toJSON;
   readonly [Symbol.toStringTag] = 'Optional';
 
-  constructor(
-    readonly input: unknown,
-    readonly fallback?: { value: unknown },
-    readonly timeout?: number,
-  ) {}
+  readonly input: unknown;
+  readonly fallback: Wrapped['fallback'];
+  readonly timeout: number | undefined;
+
+  constructor(input: unknown, fallback?: Wrapped['fallback'], timeout?: number) {
+    this.input = input;
+    this.fallback = fallback;
+    this.timeout = timeout;
+  }
 
   /** To await it is to await its undoable, which runs nothing, and which an `atomic` warns of. */
   get then(): undefined {
