@@ -41,9 +41,9 @@ export class GatePromise<T> extends Promise<T> {
     onRejected?: ((reason: unknown) => B | PromiseLike<B>) | null,
   ): GatePromise<A | B> {
     const scope = scopeOf(this);
-    const callbacks =
+    const callbacks: unknown[] =
       scope && isUserCallback(onFulfilled)
-        ? asConsumer(scope, onFulfilled, onRejected)
+        ? asConsumer(scope, onFulfilled, onRejected, () => next)
         : [onFulfilled, onRejected];
     const next = super.then(...(callbacks as [typeof onFulfilled, typeof onRejected]));
     return Object.assign(Object.setPrototypeOf(next, GatePromise.prototype) as GatePromise<A | B>, {
@@ -79,7 +79,12 @@ const isPendingWork = (result: unknown): boolean =>
   isObject(result) && 'then' in result && !isUndoableOrOptional(result);
 
 /** Wraps the callbacks of a `then`, so that the gate learns whether its value was taken. */
-function asConsumer({ consumers }: Scope, onFulfilled: Callback, onRejected: unknown): Callback[] {
+function asConsumer(
+  { consumers }: Scope,
+  onFulfilled: Callback,
+  onRejected: unknown,
+  ownPromise: () => unknown,
+): Callback[] {
   function onFailure(reason: unknown): never {
     consumers.onTakerFailed();
     throw reason;
@@ -90,6 +95,8 @@ function asConsumer({ consumers }: Scope, onFulfilled: Callback, onRejected: unk
       let hasTakenValue = true;
       try {
         const result = onFulfilled(value);
+        // The promise cannot see this cycle itself, once the result is wrapped.
+        if (result === ownPromise()) throw TypeError('A then callback returned its own promise');
         hasTakenValue = isPendingWork(result);
         return hasTakenValue ? then.call(Promise.resolve(result), undefined, onFailure) : result;
       } catch (reason) {
