@@ -25,9 +25,10 @@ import {
   watch,
 } from '../support/async.js';
 import { bootContext } from '../support/servers.js';
-import { muteWarnings } from '../support/warnings.js';
+import { muteErrors, muteWarnings } from '../support/warnings.js';
 
 muteWarnings();
+muteErrors();
 useFakeTimers();
 
 const GATES = [

@@ -27,11 +27,12 @@ async function totals() {
 }
 
 /** A request that gets a 201 must add `writes`, and any other must add nothing. */
-async function explore(path, writes) {
+async function explore(path, writes, depth) {
   let before;
   const statuses = new Set();
   await exploreFaults({
     app,
+    depth,
     before: async () => (before = await totals()),
     run: () => post(path),
     async check({ status, value }) {
@@ -46,12 +47,13 @@ async function explore(path, writes) {
 
 test('POST /orders is all or nothing', async () => {
   await app.get(Controls).setMode('wallet', 'up');
-  const statuses = await explore('/orders', ['charges', 'reservations', 'mails', 'orders']);
+  const statuses = await explore('/orders', ['charges', 'reservations', 'mails', 'orders'], 1);
   expect(statuses).toEqual(expect.arrayContaining([201, 409, 500, 503, 504, 'crashed']));
 }, 180_000);
 
 test('POST /payments is all or nothing', async () => {
   await app.get(Controls).setMode('wallet', 'down');
-  const statuses = await explore('/payments', ['charges']);
+  // Only a first fault leads to the second provider. Orders pay in the same way.
+  const statuses = await explore('/payments', ['charges'], 2);
   expect(statuses).toEqual(expect.arrayContaining([201, 500, 502, 504, 'crashed']));
 }, 180_000);

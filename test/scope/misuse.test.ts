@@ -27,10 +27,11 @@ import {
 } from '../support/async.js';
 import { call, Foreign } from '../support/decorate.js';
 import { boot, bootContext } from '../support/servers.js';
-import { muteWarnings } from '../support/warnings.js';
+import { muteErrors, muteWarnings } from '../support/warnings.js';
 import { writes } from '../support/writes.js';
 
 muteWarnings();
+muteErrors();
 
 const ignore = () => {};
 const warnings = () => console.warn.mock.calls.map((line) => line.at(-1));
