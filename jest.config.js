@@ -4,6 +4,7 @@ const tsconfig = { module: 'ESNext', moduleResolution: 'bundler', esModuleIntero
 export default {
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
+  testEnvironment: '<rootDir>/test/support/environment.cjs',
   extensionsToTreatAsEsm: ['.ts'],
   moduleNameMapper: {
     '^(\\.{1,2}/(?:.*/)?support/[\\w-]+)\\.js$': '$1',

@@ -1,6 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { afterAll, afterEach, beforeAll, describe, expect, jest, test } from '@jest/globals';
-import { PGlite } from '@electric-sql/pglite';
 import { Controller, Get, Inject, Injectable, Logger, Module, Scope } from '@nestjs/common';
 import { LazyModuleLoader, REQUEST } from '@nestjs/core';
 import { Test } from '@nestjs/testing';
@@ -14,11 +13,12 @@ import {
   undoJournalSql,
 } from 'nestjs-promise-logic/durable';
 import { deferred, fail, reasonOf } from '../support/async.js';
+import { emptyPGlite } from '../support/pglite.js';
 import { boot, bootContext, closeLater, moduleOf } from '../support/servers.js';
 
 let db;
 const ran = [];
-beforeAll(async () => void (db = await PGlite.create()), 120_000);
+beforeAll(async () => void (db = await emptyPGlite()), 120_000);
 afterAll(() => db.close());
 afterEach(async () => {
   ran.length = 0;

@@ -1,6 +1,5 @@
 // The journal in apps that do unusual things: restores, lazy modules, proxies, DTOs, lost awaits.
 import { describe, expect, jest, test } from '@jest/globals';
-import { PGlite } from '@electric-sql/pglite';
 import { Inject, Logger, Module } from '@nestjs/common';
 import { LazyModuleLoader, NestFactory } from '@nestjs/core';
 import { atomic, step } from 'nestjs-promise-logic';
@@ -12,6 +11,7 @@ import {
   undoJournalSql,
 } from 'nestjs-promise-logic/durable';
 import { advance, after, fail, unhandledIn } from '../support/async.js';
+import { emptyPGlite } from '../support/pglite.js';
 import { bootContext, closeLater, moduleOf } from '../support/servers.js';
 import {
   finish,
@@ -134,7 +134,7 @@ test.each([
 
 test("journal.commit fails a transaction on another server, though its database's name is the same", async () => {
   jest.useRealTimers();
-  const other = await PGlite.create();
+  const other = await emptyPGlite();
   closeLater(() => other.close());
   await other.exec(`${undoJournalSql()}; CREATE TABLE orders ()`);
   jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate', 'queueMicrotask'] });

@@ -1,5 +1,4 @@
 import { expect, test } from '@jest/globals';
-import { PGlite } from '@electric-sql/pglite';
 import { context, metrics, SpanStatusCode, trace } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
@@ -18,6 +17,7 @@ import {
 import { Durable, DurableStep, DurableUndoModule } from 'nestjs-promise-logic/durable';
 import { createOpenTelemetryObserver } from 'nestjs-promise-logic/opentelemetry';
 import { eventually, fail, flush, never, reasonOf } from '../support/async.js';
+import { emptyPGlite } from '../support/pglite.js';
 import { bootContext, closeLater } from '../support/servers.js';
 
 context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
@@ -201,7 +201,7 @@ test('durable undos are counted as retried, recovered or failed', async () => {
     undo = (failures, { attempt }) => attempt > failures || fail();
   }
   const { providers, points } = sdk();
-  const db = await PGlite.create();
+  const db = await emptyPGlite();
   closeLater(() => db.close());
   const { app } = await bootContext({
     imports: [

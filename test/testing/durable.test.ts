@@ -3,12 +3,12 @@ import 'reflect-metadata';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
 import { Agent, get } from 'node:http';
-import { PGlite } from '@electric-sql/pglite';
 import { afterAll, afterEach, beforeAll, describe, expect, jest, test } from '@jest/globals';
 import { Test } from '@nestjs/testing';
 import { afterCommit, and, atomic, optional, or, step } from 'nestjs-promise-logic';
 import { Durable, DurableStep, DurableUndoModule, UndoJournal } from 'nestjs-promise-logic/durable';
 import { reasonOf } from '../support/async.js';
+import { emptyPGlite } from '../support/pglite.js';
 import { closeLater, serve } from '../support/servers.js';
 import * as shop from './support/shop.js';
 import { backupCards, cards, idsOf, mails, remedyOf, stock } from './support/shop.js';
@@ -64,10 +64,12 @@ async function switchApp(options) {
 }
 
 beforeAll(async () => {
-  db = await PGlite.create();
+  db = await emptyPGlite();
   await db.exec('CREATE TABLE orders (id serial)');
   // No poll comes during the tests, so that the only timers to count are those of a run.
   app = await (await compile({ pollInterval: 3_600_000 })).init();
+  // The first poll comes at once, on a timer.
+  await new Promise((resolve) => setTimeout(resolve));
 }, 120_000);
 
 afterAll(async () => {
@@ -78,8 +80,8 @@ afterAll(async () => {
 const count = async (table) => (await db.query(`SELECT FROM ${table}`)).rows.length;
 
 afterEach(async () => {
-  jest.useRealTimers();
   jest.restoreAllMocks();
+  jest.useRealTimers();
   expect(await count('promise_logic_undo')).toBe(0);
 });
 
@@ -330,9 +332,12 @@ describe('a right program passes', () => {
   test('under fake timers, in a module that was never started, with one attempt', async () => {
     await switchApp({ attempts: 1, table: 'other_journal' });
     jest.useFakeTimers();
+    const timers = jest.spyOn(globalThis, 'setTimeout').mock;
     expect((await explore(checkout(charge))).runs).toBe(17);
+    // Every ten seconds or so, PostgreSQL sets a timer of its own, through PGlite's Emscripten.
+    for (const [index, [callback]] of timers.calls.entries())
+      if (/emscripten/.test(callback)) clearTimeout(timers.results[index].value);
     expect(jest.getTimerCount()).toBe(0);
-    jest.useRealTimers();
     expect(await count('other_journal')).toBe(0);
   });
 });
@@ -409,9 +414,14 @@ describe('a crash', () => {
 });
 
 test('a run that hangs leaves no row', async () => {
-  const run = () => atomic(() => step(charge()).then(() => new Promise(() => {})));
+  let giveUp, placing;
+  const stuck = new Promise((_, reject) => (giveUp = reject));
+  const run = () => (placing = atomic(() => step(charge()).then(() => stuck)));
   const started = app;
   app = await compile();
   const error = await failureOf(run, { hangTimeout: 500 }).finally(() => (app = started));
   expect(error.message).toContain('hangs');
+  expect(await count('promise_logic_undo')).toBe(0);
+  giveUp(error);
+  await reasonOf(placing);
 });

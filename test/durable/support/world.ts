@@ -1,9 +1,9 @@
 // Replicas on one PGlite. Its clock is JavaScript's, so fake timers move the database's time too.
 import { afterAll, afterEach, beforeAll, beforeEach, jest } from '@jest/globals';
-import { PGlite } from '@electric-sql/pglite';
 import { PromiseLogicModule } from 'nestjs-promise-logic';
 import { Durable, DurableStep, DurableUndoModule, UndoJournal } from 'nestjs-promise-logic/durable';
 import { advance, watch } from '../../support/async.js';
+import { emptyPGlite } from '../../support/pglite.js';
 import { bootContext, recordingLogger } from '../../support/servers.js';
 
 export const LEASE = 30_000;
@@ -32,7 +32,7 @@ export async function reset() {
 
 export function useWorld() {
   beforeAll(async () => {
-    world.db = await PGlite.create();
+    world.db = await emptyPGlite();
     await world.db.exec('CREATE TABLE orders (id serial)');
   }, 120_000);
   afterAll(() => world.db.close());
