@@ -77,7 +77,7 @@ export class GateWatcher implements GateHooks {
   }
 
   get #rule(): Rule {
-    return this.#gate?.rule ?? TIMER_RULE;
+    return (this.#gate?.rule as Rule | undefined) ?? TIMER_RULE;
   }
 
   begin(gate: HookedGate, inputs: readonly unknown[]): void {
@@ -85,7 +85,7 @@ export class GateWatcher implements GateHooks {
     this.#gate = gate;
     this.#name = name && oneLine(name);
     const isSideBySide = inputs.length > 1 && concurrency !== 1;
-    this.isRace = isSideBySide && (gate.answersEarly || isFirstWins(gate.rule));
+    this.isRace = isSideBySide && (gate.answersEarly || isFirstWins(this.#rule));
     const promises = inputs.map(unwrap).filter(isBarePromise);
     if (promises.length) this.#watchPromises(promises);
   }

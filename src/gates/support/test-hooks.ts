@@ -1,8 +1,6 @@
 // The places where `exploreFaults` watches a run and makes it fail. `src/testing` implements them,
 // and sets `testing.hooks` while it runs. At all other times, each place costs one check.
 
-import type { Rule } from '../rules/table.js';
-
 type Outcome = PromiseSettledResult<unknown>;
 type Timer = ReturnType<typeof setTimeout>;
 type Listener = (outcome: unknown) => void;
@@ -45,7 +43,8 @@ export interface GateHooks {
 
 /** What the hooks read of a gate. */
 export interface HookedGate {
-  readonly rule: Rule;
+  /** A `Rule`. This folder is below `rules`, and cannot name that type. */
+  readonly rule: object;
   readonly settings: {
     readonly name?: string | undefined;
     readonly concurrency?: number | undefined;
