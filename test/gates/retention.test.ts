@@ -2,7 +2,15 @@ import { execFileSync } from 'node:child_process';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { expect, test } from '@jest/globals';
-import { and, maxTimer, or, race, stream, undoable } from 'nestjs-promise-logic/gates';
+import {
+  and,
+  createPromiseLogic,
+  maxTimer,
+  or,
+  race,
+  stream,
+  undoable,
+} from 'nestjs-promise-logic/gates';
 import { fail, flush, never } from '../support/async.js';
 
 setFlagsFromString('--expose-gc');
@@ -27,6 +35,19 @@ test.each([
     const result = {};
     await gate(result).catch(ignore);
     return new WeakRef(result);
+  }
+  const reference = await run();
+  await flush();
+  gc();
+  expect(reference.deref()).toBeUndefined();
+});
+
+// The gate leads to its factory's options, so they show whether it is still held.
+test('a plain promise that never settles does not keep a settled gate', async () => {
+  async function run() {
+    const observers = [];
+    await createPromiseLogic({ observers }).or([endless, 1]);
+    return new WeakRef(observers);
   }
   const reference = await run();
   await flush();

@@ -12,7 +12,7 @@ import { isUndoableOrOptional } from '../inputs/kinds.js';
 import { unwrap } from '../inputs/optional.js';
 import { isShortList, readInputs } from '../inputs/read.js';
 import { checkInput, checkResult } from '../inputs/strays.js';
-import { watch, watchPlain } from '../inputs/watch.js';
+import { watch } from '../inputs/watch.js';
 import { tallyFor, type Tally } from '../rules/tally.js';
 import { NO_SETTINGS, type Settings } from '../rules/options.js';
 import { ruleError } from '../rules/rule-error.js';
@@ -26,6 +26,7 @@ import type { InputKey } from '../types/input-types.js';
 import type { GateCall } from '../types/observer.js';
 import { Call, passedOn, type Rejection } from './call.js';
 import type { UndoSettings } from './compensation.js';
+import { watchPlain, type GateLink } from './fast-path.js';
 import { GatePromise } from './gate-promise.js';
 import { Hedge } from './hedge.js';
 import { DEFAULT_HOST, hasApp, loggerOf, warnOnce, type Host } from './host.js';
@@ -61,6 +62,7 @@ export class GateRun extends Call {
   reporter: Reporter | undefined;
   /** Set on a timer over work that cannot be stopped, and so has to report its own outcome. */
   outlivesCancel = false;
+  #link: GateLink | undefined;
   #scheduler: Scheduler | undefined;
   #undoSettings: UndoSettings | undefined;
   #unreadResponses: UnreadResponses | undefined;
@@ -126,7 +128,7 @@ export class GateRun extends Call {
       if (this.sink?.isOpen) this.#tally.pending++;
       this.#startReporter(items.length);
       this.testHooks?.begin(this, items);
-      const watched = this.#allowsFastPath() ? watchPlain(items, this) : 0;
+      const watched = this.#allowsFastPath() ? watchPlain(items, (this.#link = { gate: this })) : 0;
       if (watched < items.length) this.#addJobs(items, watched);
     } catch (error) {
       abandon([...items, options]);
@@ -273,23 +275,22 @@ export class GateRun extends Call {
   // Counting
 
   onPlainValue(index: number, value: unknown): void {
-    const tally = this.#tally;
+    const tally = this.#tally!;
     if (isObject(value)) {
       if (isUndoableOrOptional(value)) return this.#startLateJob(index, value);
       try {
-        if (tally) this.#checkResult(tally.key(index), value, false);
+        this.#checkResult(tally.key(index), value, false);
       } catch (error) {
         return this.fail(error);
       }
     }
-    if (!tally) return;
     tally.fulfil(index, value);
     // Below the rule's threshold, only the last value can decide.
     if (tally.fulfilled >= tally.need || !tally.pending) this.#judge(index);
   }
 
   onPlainReason(index: number, reason: unknown): void {
-    this.#tally?.reject(index, reason);
+    this.#tally!.reject(index, reason);
     this.#judge(index);
   }
 
@@ -435,6 +436,7 @@ export class GateRun extends Call {
   /** `passed` is the tally of a gate that has passed. */
   #close(promise: GatePromise<unknown>, passed: Tally | undefined, why: Cancellation): void {
     this.#tally = this.#body = this.sink = undefined;
+    if (this.#link) this.#link.gate = undefined;
     const hasDropped = !!this.#jobs && this.#dropLosers(passed, why);
     this.#unreadResponses?.close(this.rule, passed);
     this.#inputGroup?.end();

@@ -27,33 +27,3 @@ export function watch(input: unknown, onValue: Listener, onReason: Listener): vo
   const isNative = isPlainPromise(input) || scopeOf(input);
   watchPromise(isNative ? input : new Promise((resolve) => resolve(input)), onValue, onReason);
 }
-
-interface PlainWatcher {
-  onPlainValue(index: number, value: unknown): void;
-  onPlainReason(index: number, reason: unknown): void;
-}
-
-/** The fast path: one `then` on each plain promise or primitive that leads the list. Counts them. */
-export function watchPlain(items: readonly unknown[], watcher: PlainWatcher): number {
-  // Binding each input's index as `this` costs a third less than two closures for each input.
-  function onValue(this: number, value: unknown): void {
-    watcher.onPlainValue(this, value);
-  }
-  function onReason(this: number, reason: unknown): void {
-    watcher.onPlainReason(this, reason);
-  }
-  let index = 0;
-  try {
-    for (; index < items.length; index++) {
-      let input = items[index];
-      if (!isPlainPromise(input)) {
-        if (Object(input) === input) break;
-        input = Promise.resolve(input);
-      }
-      void (input as Promise<unknown>).then(onValue.bind(index), onReason.bind(index));
-    }
-  } catch {
-    // It only poses as a promise. Its job will count the throw as its rejection.
-  }
-  return index;
-}
