@@ -154,6 +154,14 @@ test('a promise that brings an object of undoables is refused on the fast path',
   await expect(and([brought])).rejects.toThrow(/input 0 holds undoables/);
 });
 
+test('a gate that a promise brings after the verdict is undone, on the fast path', async () => {
+  const { log, write } = writes();
+  const late = after(10).then(() => optional(step(write('a'))));
+  expect(await PromiseLogic.or([late, 'first'])).toBe('first');
+  await advance(20);
+  expect(log).toEqual(['do a', 'undo a']);
+});
+
 describe('a kept straggler', () => {
   let logged;
   beforeEach(() => void (logged = jest.spyOn(console, 'error').mockImplementation(ignore)));
