@@ -3,20 +3,21 @@ import { isUndoableOrOptional } from '../inputs/kinds.js';
 import { isPlainPromise } from '../inputs/watch.js';
 import type { GateRun } from './gate-run.js';
 
-/** The gate unsets this at its verdict, so that a promise that never settles does not keep it. */
-export interface GateLink {
+/** What the listeners on one gate's plain promises hold. */
+export interface FastPath {
+  /** Unset at the verdict, so that a promise that never settles does not keep the gate. */
   gate: GateRun | undefined;
 }
 
 /** Puts one `then` on each plain promise or primitive that leads the list, and counts them. */
-export function watchPlain(items: readonly unknown[], link: GateLink): number {
+export function watchPlain(items: readonly unknown[], path: FastPath): number {
   // Binding each input's index as `this` costs a third less than two closures for each input.
   function onValue(this: number, value: unknown): void {
-    if (link.gate) link.gate.onPlainValue(this, value);
+    if (path.gate) path.gate.onPlainValue(this, value);
     else if (isUndoableOrOptional(value)) abandon([value]);
   }
   function onReason(this: number, reason: unknown): void {
-    link.gate?.onPlainReason(this, reason);
+    path.gate?.onPlainReason(this, reason);
   }
   let index = 0;
   try {

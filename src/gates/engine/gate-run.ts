@@ -26,7 +26,7 @@ import type { InputKey } from '../types/input-types.js';
 import type { GateCall } from '../types/observer.js';
 import { Call, passedOn, type Rejection } from './call.js';
 import type { UndoSettings } from './compensation.js';
-import { watchPlain, type GateLink } from './fast-path.js';
+import { watchPlain, type FastPath } from './fast-path.js';
 import { GatePromise } from './gate-promise.js';
 import { Hedge } from './hedge.js';
 import { DEFAULT_HOST, hasApp, loggerOf, warnOnce, type Host } from './host.js';
@@ -62,7 +62,7 @@ export class GateRun extends Call {
   reporter: Reporter | undefined;
   /** Set on a timer over work that cannot be stopped, and so has to report its own outcome. */
   outlivesCancel = false;
-  #link: GateLink | undefined;
+  #fastPath: FastPath | undefined;
   #scheduler: Scheduler | undefined;
   #undoSettings: UndoSettings | undefined;
   #unreadResponses: UnreadResponses | undefined;
@@ -128,7 +128,9 @@ export class GateRun extends Call {
       if (this.sink?.isOpen) this.#tally.pending++;
       this.#startReporter(items.length);
       this.testHooks?.begin(this, items);
-      const watched = this.#allowsFastPath() ? watchPlain(items, (this.#link = { gate: this })) : 0;
+      const watched = this.#allowsFastPath()
+        ? watchPlain(items, (this.#fastPath = { gate: this }))
+        : 0;
       if (watched < items.length) this.#addJobs(items, watched);
     } catch (error) {
       abandon([...items, options]);
@@ -436,7 +438,7 @@ export class GateRun extends Call {
   /** `passed` is the tally of a gate that has passed. */
   #close(promise: GatePromise<unknown>, passed: Tally | undefined, why: Cancellation): void {
     this.#tally = this.#body = this.sink = undefined;
-    if (this.#link) this.#link.gate = undefined;
+    if (this.#fastPath) this.#fastPath.gate = undefined;
     const hasDropped = !!this.#jobs && this.#dropLosers(passed, why);
     this.#unreadResponses?.close(this.rule, passed);
     this.#inputGroup?.end();
